@@ -1,3 +1,8 @@
+import { formatPath, verifyPath } from '../routes/as-path.ts';
+import { readRoutes } from '../routes/read-routes.ts';
+import type { Route } from '../routes/route.ts';
+import { type Routes, withRoutes } from '../routes/route-input.ts';
+import { findPair, requireRoutes, type Tally, tallyRoutes } from '../routes/tally.ts';
 import { InputError, quote } from '../runtime/errors.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
 import { type PathResult, PathVerifier, ROLES, type Role } from '../table/aspa-path.ts';
@@ -6,14 +11,9 @@ import { type InvalidReason, OriginIndex, type OriginState, reasonOf, stateOf } 
 import { formatPrefix } from '../table/prefix.ts';
 import type { PrefixTable } from '../table/prefix-table.ts';
 import type { Table } from '../table/table.ts';
-import { formatPath, verifyPath } from './as-path.ts';
 import { type Impact, impactOf, judgeAll, type PerPair } from './impact.ts';
 import { Cover, communityOf, drops, findCover, POLICIES, type Policy } from './policy.ts';
-import { readRoutes } from './read-routes.ts';
-import type { Route } from './route.ts';
-import { type Routes, withRoutes } from './route-input.ts';
 import { type OriginSummary, PathCounter, type PathSummary, summarise } from './summary.ts';
-import { findPair, requireRoutes, type Tally, tallyRoutes } from './tally.ts';
 
 export interface RouteResult {
   readonly prefix: string;

@@ -1,10 +1,10 @@
 // The state of every route under one table, and what changes under another.
 
+import { originAt, routesAt, type Tally } from '../routes/tally.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type InvalidReason, type OriginIndex, type OriginState, reasonOf, stateOf } from '../table/origin.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import { asnAt, prefixAt } from '../table/vrp-set.ts';
-import { originAt, routesAt, type Tally } from './tally.ts';
 
 export const FAMILIES = ['ipv4', 'ipv6'] as const;
 

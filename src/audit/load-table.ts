@@ -1,11 +1,11 @@
 import { type ConnectionOptions, checkOptions } from '../client/options.ts';
 import { runSliced } from '../runtime/slices.ts';
+import { withSlurm } from '../slurm/with-slurm.ts';
 import type { HttpOptions } from '../sources/loader.ts';
 import { parseLocation } from '../sources/location.ts';
 import { readSource } from '../sources/read-source.ts';
 import { OriginIndex } from '../table/origin.ts';
 import { PrefixTable } from '../table/prefix-table.ts';
-import { withSlurm } from './with-slurm.ts';
 
 export interface LoadOptions extends ConnectionOptions, HttpOptions {
   /** The table to load into, in place of what it had from this source. By default a new one. */

@@ -1,12 +1,12 @@
 // What a policy does with each route. It looks at all routes together, so their order does not matter.
 
+import { originAt, type Tally } from '../routes/tally.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type OriginState, stateOf } from '../table/origin.ts';
 import { prefixSlot } from '../table/prefix.ts';
 import { VrpIndex } from '../table/vrp-index.ts';
 import { lengthAt, prefixAt, VrpBuffer, type VrpSet } from '../table/vrp-set.ts';
 import { FAMILIES, type PerPair, perPair } from './impact.ts';
-import { originAt, type Tally } from './tally.ts';
 
 /** The three route server modes of draft-ietf-sidrops-route-server-rpki-light, and draft-sriram-sidrops-drop-invalid-policy. */
 export const POLICIES = ['tag', 'drop', 'prioritize', 'disr'] as const;

@@ -1,11 +1,11 @@
 // The counts of an audit.
 
+import { originAt, routesAt, type Tally } from '../routes/tally.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import type { FailingHop, PathResult } from '../table/aspa-path.ts';
 import { type InvalidReason, reasonOf, stateOf } from '../table/origin.ts';
 import { FAMILIES, type PerPair } from './impact.ts';
 import { Cover, drops, type Policy } from './policy.ts';
-import { originAt, routesAt, type Tally } from './tally.ts';
 
 /** Each path of each peer is one route. */
 export interface RouteCounts {

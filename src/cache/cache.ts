@@ -1,10 +1,13 @@
 // Decides what routers are served, from the state of the sources, the SLURM rules and the time.
 
 import { EventEmitter } from 'node:events';
+import type { Publisher } from '../publish/publisher.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import type { Log } from '../runtime/log.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { runSliced } from '../runtime/slices.ts';
+import type { RuleWatcher } from '../slurm/rule-watcher.ts';
+import type { Rules } from '../slurm/rules.ts';
 import type { Location } from '../sources/location.ts';
 import { openSource, type SourceOptions } from '../sources/open-source.ts';
 import type { Urgency } from '../sources/source.ts';
@@ -13,10 +16,7 @@ import type { Choice } from './combine.ts';
 import { type Edition, freshUntil, staleAt } from './edition.ts';
 import type { Feed, FeedContext, FeedPolicy } from './feed.ts';
 import { type Product, produce } from './pipeline.ts';
-import type { Publisher } from './publisher.ts';
 import { Roster } from './roster.ts';
-import type { RuleWatcher } from './rule-watcher.ts';
-import type { Rules } from './rules.ts';
 
 export interface CachePolicy extends FeedPolicy {
   readonly onStale: 'refuse' | 'keep' | 'withdraw';

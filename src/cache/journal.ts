@@ -1,11 +1,11 @@
 // Tells the log what has changed in the cache, once per change.
 
+import type { Snapshot } from '../publish/snapshot.ts';
 import type { Log } from '../runtime/log.ts';
+import { reportRules, ruleCount } from '../slurm/rule-report.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, sizeOf } from '../table/table.ts';
 import type { Cache } from './cache.ts';
-import { reportRules, ruleCount } from './rule-report.ts';
-import type { Snapshot } from './snapshot.ts';
 
 /** The API has the rest. */
 const RULES_LOGGED = 20;

@@ -1,10 +1,10 @@
 // From the chosen sources' tables to the one that routers get: unite, drop what has expired, apply SLURM.
 
 import type { Steps } from '../runtime/slices.ts';
+import type { RuleEffects, Rules } from '../slurm/rules.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
 import { unite } from '../table/merge.ts';
 import { capProviders, EMPTY_TABLE, type Table } from '../table/table.ts';
-import type { RuleEffects, Rules } from './rules.ts';
 
 export interface Product {
   readonly table: Table;

@@ -3,10 +3,10 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Publisher } from '../cache/publisher.ts';
 import { WRITERS } from '../formats/write.ts';
 import { carriedBy } from '../protocol/payload.ts';
 import { DEFAULT_TIMERS, VERSIONS, type Version } from '../protocol/pdu.ts';
+import { Publisher } from '../publish/publisher.ts';
 import { systemClock as clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import { writeFileAtomically } from '../runtime/files.ts';

@@ -1,10 +1,10 @@
 import { auditTables, type RouteResult } from '../audit/audit.ts';
 import type { Policy } from '../audit/policy.ts';
-import { describeSkipped } from '../audit/tally.ts';
-import { withSlurm } from '../audit/with-slurm.ts';
 import { csvField, pieces } from '../formats/write.ts';
+import { describeSkipped } from '../routes/tally.ts';
 import { locate } from '../runtime/errors.ts';
 import { runWhole } from '../runtime/slices.ts';
+import { withSlurm } from '../slurm/with-slurm.ts';
 import type { Role } from '../table/aspa-path.ts';
 import { diff, isEmptyDelta } from '../table/delta.ts';
 import { EMPTY_TABLE, type Table } from '../table/table.ts';

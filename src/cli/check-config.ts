@@ -1,4 +1,4 @@
-import { ROUTES_MODULE } from '../audit/route-watch.ts';
+import { ROUTES_MODULE } from '../cache/route-watch.ts';
 import { silentLog } from '../runtime/log.ts';
 import { readDocument } from '../sources/read-source.ts';
 import { loadAdminToken, loadInputs, loadSecurities } from './materials.ts';

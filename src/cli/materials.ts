@@ -1,12 +1,12 @@
 // Reads and checks every file that the settings name. Nothing running is touched, so a fault here changes nothing.
 
 import type { CachePolicy, Inputs } from '../cache/cache.ts';
-import { RuleWatcher } from '../cache/rule-watcher.ts';
 import type { Parts } from '../http/parts.ts';
 import { systemClock as clock } from '../runtime/clock.ts';
 import { readSecretFile, readSmallFile } from '../runtime/files.ts';
 import type { Log } from '../runtime/log.ts';
 import type { Security, ServerOptions } from '../server/server.ts';
+import { RuleWatcher } from '../slurm/rule-watcher.ts';
 import type { HttpOptions } from '../sources/loader.ts';
 import type { SourceOptions } from '../sources/open-source.ts';
 import type { Transport } from '../transport/address.ts';

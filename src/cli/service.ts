@@ -1,16 +1,16 @@
 // Wires the parts of a running cache together, and reloads and stops them.
 
 import type { Logger } from 'pino';
-import type { RouteWatch } from '../audit/route-watch.ts';
 import { Cache } from '../cache/cache.ts';
 import { type Edition, reviveEdition } from '../cache/edition.ts';
 import { keepJournal } from '../cache/journal.ts';
 import { patience } from '../cache/patience.ts';
-import { Publisher } from '../cache/publisher.ts';
+import type { RouteWatch } from '../cache/route-watch.ts';
 import type { SavedState } from '../cache/state/format.ts';
 import { StateStore } from '../cache/state/store.ts';
 import type { Parts } from '../http/parts.ts';
 import type { HttpServer } from '../http/server.ts';
+import { Publisher } from '../publish/publisher.ts';
 import { systemClock as clock, type Timer } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import { runWhole } from '../runtime/slices.ts';
@@ -78,7 +78,7 @@ export class Service {
     const log = this.#log;
     const inputs = await loadInputs(settings, this.#tweaks, log);
     if (settings.routes) {
-      const { RouteWatch } = await import('../audit/route-watch.ts');
+      const { RouteWatch } = await import('../cache/route-watch.ts');
       this.#routes = new RouteWatch(settings.routes, this.#cache, {
         ...settings,
         log,

@@ -1,5 +1,5 @@
-import { readRoutes } from '../audit/read-routes.ts';
-import type { Route } from '../audit/route.ts';
+import { readRoutes } from '../routes/read-routes.ts';
+import type { Route } from '../routes/route.ts';
 import { InputError, locate } from '../runtime/errors.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { explain, NO_ORIGIN, OriginIndex, stateOf } from '../table/origin.ts';

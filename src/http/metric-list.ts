@@ -1,12 +1,12 @@
 // Every metric, defined once. Values are read when Prometheus scrapes, so each series is there from the start.
 
 import type { Feed } from '../cache/feed.ts';
-import { ruleCount } from '../cache/rule-report.ts';
 import { ERROR_NAMES } from '../protocol/error-report.ts';
 import { VERSIONS } from '../protocol/pdu.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { type Lag, lagBehind } from '../server/lag.ts';
+import { ruleCount } from '../slurm/rule-report.ts';
 import { expirySpan } from '../table/expiry.ts';
 import { countsOf, EMPTY_TABLE, sizeOf } from '../table/table.ts';
 import { TRANSPORTS } from '../transport/address.ts';

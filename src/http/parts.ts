@@ -1,5 +1,5 @@
-import type { RouteWatch } from '../audit/route-watch.ts';
 import type { Cache } from '../cache/cache.ts';
+import type { RouteWatch } from '../cache/route-watch.ts';
 import type { StateStore } from '../cache/state/store.ts';
 import type { Clock } from '../runtime/clock.ts';
 import type { Log } from '../runtime/log.ts';

@@ -2,7 +2,7 @@
 
 import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
-import type { Snapshot } from '../cache/snapshot.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
 import { nextTurn } from '../runtime/slices.ts';
 import type { Parts } from './parts.ts';
 

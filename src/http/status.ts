@@ -1,15 +1,15 @@
 // The answer of GET /api/v1/status. routes/schemas.ts describes it.
 
-import type { RouteWatch } from '../audit/route-watch.ts';
 import type { Cache } from '../cache/cache.ts';
 import { staleAt } from '../cache/edition.ts';
 import type { Feed, Hold } from '../cache/feed.ts';
-import { reportRules, ruleCount } from '../cache/rule-report.ts';
-import type { Snapshot } from '../cache/snapshot.ts';
+import type { RouteWatch } from '../cache/route-watch.ts';
 import { isoTime } from '../formats/write.ts';
 import { VERSIONS } from '../protocol/pdu.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { lagBehind } from '../server/lag.ts';
+import { reportRules, ruleCount } from '../slurm/rule-report.ts';
 import { totalOf } from '../table/census.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, recordsOf, sizeOf } from '../table/table.ts';

@@ -1,6 +1,5 @@
 // The cache's side of one RTR connection (RFC 8210 sections 7 and 8). It does no I/O: bytes go in, steps come out.
 
-import type { Snapshot } from '../cache/snapshot.ts';
 import {
   decodeErrorReport,
   ErrorCode,
@@ -24,6 +23,7 @@ import {
   type Timers,
   type Version,
 } from '../protocol/pdu.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
 
 export type QueryType = 'reset' | 'serial';
 

@@ -1,4 +1,4 @@
-import type { Snapshot } from '../cache/snapshot.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
 import type { RouterConnection } from './router-connection.ts';
 
 export interface Lag {

@@ -1,4 +1,3 @@
-import type { Snapshot } from '../cache/snapshot.ts';
 import {
   describeErrorReport,
   ERROR_NAMES,
@@ -8,6 +7,7 @@ import {
 } from '../protocol/error-report.ts';
 import type { Payload } from '../protocol/payload.ts';
 import type { Position, Timers, Version } from '../protocol/pdu.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';

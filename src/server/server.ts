@@ -1,6 +1,6 @@
-import type { Publisher } from '../cache/publisher.ts';
 import { ErrorCode } from '../protocol/error-report.ts';
 import type { Position, Timers, Version } from '../protocol/pdu.ts';
+import type { Publisher } from '../publish/publisher.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason, TransportError } from '../runtime/errors.ts';
 import { type Log, throttled } from '../runtime/log.ts';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { Snapshot } from '../../src/cache/snapshot.ts';
 import { describeErrorReport } from '../../src/protocol/error-report.ts';
 import { DEFAULT_TIMERS, type Version } from '../../src/protocol/pdu.ts';
+import { Snapshot } from '../../src/publish/snapshot.ts';
 import { CacheSession, type Step } from '../../src/server/cache-session.ts';
 import { NO_CHANGE } from '../../src/table/delta.ts';
 import { EMPTY_TABLE } from '../../src/table/table.ts';

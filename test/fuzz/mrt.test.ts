@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { formatPath } from '../../src/audit/as-path.ts';
-import { readRoutes } from '../../src/audit/read-routes.ts';
+import { formatPath } from '../../src/routes/as-path.ts';
+import { readRoutes } from '../../src/routes/read-routes.ts';
 import { formatPrefix } from '../../src/table/prefix.ts';
 import { attribute, PEER_INDEX, record, rib, ribEntry, segment, tableDump } from '../support/mrt.ts';
 import { bytes } from '../support/router.ts';

@@ -1,5 +1,5 @@
 import { onTestFinished } from 'vitest';
-import { Publisher, type PublisherOptions } from '../../src/cache/publisher.ts';
+import { Publisher, type PublisherOptions } from '../../src/publish/publisher.ts';
 import type { Log } from '../../src/runtime/log.ts';
 import { RtrServer, type ServerOptions } from '../../src/server/server.ts';
 import { tcpHandshake } from '../../src/transport/socket-link.ts';

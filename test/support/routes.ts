@@ -1,5 +1,5 @@
-import { formatPath } from '../../src/audit/as-path.ts';
-import { readRoutes } from '../../src/audit/read-routes.ts';
+import { formatPath } from '../../src/routes/as-path.ts';
+import { readRoutes } from '../../src/routes/read-routes.ts';
 import { formatPrefix } from '../../src/table/prefix.ts';
 import { chunked } from './exports.ts';
 

@@ -2,6 +2,7 @@
 
 import { createHash } from 'node:crypto';
 import { endianness } from 'node:os';
+import type { SnapshotData } from '../../publish/snapshot.ts';
 import { InputError } from '../../runtime/errors.ts';
 import { inSteps, type Steps } from '../../runtime/slices.ts';
 import { type Family, prefixSlot } from '../../table/prefix.ts';
@@ -18,7 +19,6 @@ import {
 import { columnsOf, type Table } from '../../table/table.ts';
 import { allocateRows, compareRows, maxLengthAt, prefixAt, type VrpSet } from '../../table/vrp-set.ts';
 import type { SavedEdition } from '../edition.ts';
-import type { SnapshotData } from '../snapshot.ts';
 
 export interface SavedState {
   readonly snapshot: SnapshotData;

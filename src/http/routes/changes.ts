@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import type { Change } from '../../cache/snapshot.ts';
+import type { Change } from '../../publish/snapshot.ts';
 import { runSliced, type Steps } from '../../runtime/slices.ts';
 import { type Delta, withdrawals } from '../../table/delta.ts';
 import { filterTable, type Sieve } from '../../table/filter.ts';

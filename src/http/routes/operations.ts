@@ -1,9 +1,9 @@
 // Health, status, and the two things that an operator can ask for.
 
 import type { FastifyInstance } from 'fastify';
-import { reportRules, ruleCount } from '../../cache/rule-report.ts';
 import { atMost } from '../../runtime/clock.ts';
 import { quote } from '../../runtime/errors.ts';
+import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
 import { withdrawals } from '../../table/delta.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
 import type { Parts } from '../parts.ts';

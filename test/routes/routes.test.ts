@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { formatPath } from '../../src/audit/as-path.ts';
-import { decodeAsPath } from '../../src/audit/bgp-attributes.ts';
+import { formatPath } from '../../src/routes/as-path.ts';
+import { decodeAsPath } from '../../src/routes/bgp-attributes.ts';
 import { publicData } from '../support/files.ts';
 import { attribute, PEER_INDEX, record, rib, ribEntry, segment, tableDump } from '../support/mrt.ts';
 import { bytes } from '../support/router.ts';

@@ -1,9 +1,9 @@
-import { Rules } from '../cache/rules.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { SLURM_READER } from '../sources/loader.ts';
 import { parseLocations } from '../sources/location.ts';
 import { type ReadOptions, readDocument } from '../sources/read-source.ts';
 import { capProviders, type Table } from '../table/table.ts';
+import { Rules } from './rules.ts';
 
 /** `table` as a cache with these SLURM files would serve it. */
 export async function withSlurm(table: Table, slurm: readonly string[], options: ReadOptions): Promise<Table> {

@@ -1,8 +1,9 @@
 // `serve --routes`: which of the operator's routes each update, made or held, turns invalid.
 
-import type { Cache } from '../cache/cache.ts';
-import type { Feed, Hold } from '../cache/feed.ts';
-import type { Change } from '../cache/snapshot.ts';
+import { impactOf, judgeAll, type PerPair, perPair } from '../audit/impact.ts';
+import { type RouteCounts, summarise } from '../audit/summary.ts';
+import type { Change } from '../publish/snapshot.ts';
+import type { Tally } from '../routes/tally.ts';
 import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
@@ -11,9 +12,8 @@ import { openDocument, type SourceOptions } from '../sources/open-source.ts';
 import type { Source, Urgency } from '../sources/source.ts';
 import { type InvalidReason, OriginIndex } from '../table/origin.ts';
 import type { Table } from '../table/table.ts';
-import { impactOf, judgeAll, type PerPair, perPair } from './impact.ts';
-import { type RouteCounts, summarise } from './summary.ts';
-import type { Tally } from './tally.ts';
+import type { Cache } from './cache.ts';
+import type { Feed, Hold } from './feed.ts';
 
 export interface NewlyInvalid {
   readonly count: number;
@@ -40,7 +40,7 @@ interface Watched {
   readonly counts: WeakMap<Table, Promise<RouteCounts>>;
 }
 
-export const ROUTES_MODULE = 'audit/tally.js';
+export const ROUTES_MODULE = 'routes/tally.js';
 
 const LISTED = 100;
 const LOGGED = 10;

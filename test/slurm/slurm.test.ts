@@ -1,9 +1,9 @@
 import { readFileSync, rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Rules } from '../../src/cache/rules.ts';
 import { readSlurm } from '../../src/formats/slurm.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
+import { Rules } from '../../src/slurm/rules.ts';
 import { sizeOf } from '../../src/table/table.ts';
 import { rtrelay } from '../support/command.ts';
 import { example, publicData, replaceFile } from '../support/files.ts';
