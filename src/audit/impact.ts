@@ -1,6 +1,6 @@
 // The state of every route under one table, and what changes under another.
 
-import { originAt, routesAt, type Tally } from '../routes/tally.ts';
+import { originAt, type Tally } from '../routes/tally.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type InvalidReason, type OriginIndex, type OriginState, reasonOf, stateOf } from '../table/origin.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
@@ -66,7 +66,7 @@ export function* impactOf(
         const [from, to] = [stateOf(old[row]), stateOf(next[row])];
         if (from === to) continue;
         const kind = kinds[to === 'invalid' ? 0 : from === 'invalid' ? 1 : 2];
-        const routes = routesAt(pairs, row);
+        const routes = pairs.routes[row];
         kind.routes += routes;
         if (kind.changes.length < limit)
           kind.changes.push({

@@ -1,6 +1,6 @@
 // The counts of an audit.
 
-import { originAt, routesAt, type Tally } from '../routes/tally.ts';
+import { originAt, type Tally } from '../routes/tally.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import type { FailingHop, PathResult } from '../table/aspa-path.ts';
 import { type InvalidReason, reasonOf, stateOf } from '../table/origin.ts';
@@ -66,7 +66,7 @@ export function* summarise(tally: Tally, verdicts: PerPair, cover: PerPair, poli
     const [pairs, counts, verdict, covered] = [tally[family], families[family], verdicts[family], cover[family]];
     yield* inSteps(0, pairs.size, (from, to) => {
       for (let row = from; row < to; row++) {
-        const routes = routesAt(pairs, row);
+        const routes = pairs.routes[row];
         const state = stateOf(verdict[row]);
         const reason = reasonOf(verdict[row]);
         counts.routes += routes;

@@ -2,10 +2,10 @@
 
 import { quote } from '../runtime/errors.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { countByTrustAnchor, totalOf } from '../table/census.ts';
 import { withdrawals } from '../table/delta.ts';
 import { subtract } from '../table/merge.ts';
 import { sizeOf, type Table, vrpCount } from '../table/table.ts';
+import { countByTrustAnchor, totalOf } from '../table/trust-anchor-counts.ts';
 
 /** Smaller losses always pass, so that lab tables are left alone. */
 const LEAST_LOSS = 100;

@@ -25,7 +25,7 @@ import { sizeOf, type Table } from '../table/table.ts';
 import { asnAt, maxLengthAt, prefixAt } from '../table/vrp-set.ts';
 import { TRANSPORTS, type Transport } from '../transport/address.ts';
 import { loopbackSecurity } from './loopback-security.ts';
-import { Witness } from './witness.ts';
+import { SelftestClient } from './selftest-client.ts';
 
 export interface SelftestResult {
   readonly transport: Transport;
@@ -69,7 +69,7 @@ export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
   const path = join(directory, 'export.json');
   const publisher = new Publisher({ clock, history: 3600 });
   const server = new RtrServer(publisher, { clock, log: silentLog, timers: DEFAULT_TIMERS, notifyInterval: 0 });
-  const witnesses: Witness[] = [];
+  const clients: SelftestClient[] = [];
   let source: Source | undefined;
   /** Hands `next` to the cache the way a validator does. */
   const publish = async (next: Table): Promise<void> => {
@@ -91,15 +91,15 @@ export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
     for (const transport of TRANSPORTS) {
       const { handshake, credentials } = await loopbackSecurity(transport, directory);
       const address = await server.listen({ transport, host: '127.0.0.1', port: 0 }, { handshake });
-      witnesses.push(...VERSIONS.map((version) => new Witness(address, version, credentials)));
+      clients.push(...VERSIONS.map((version) => new SelftestClient(address, version, credentials)));
     }
     for (const stage of ['load', 'update'] as const) {
       const expected = stage === 'load' ? table : changed(table);
       if (stage === 'update') await publish(expected);
-      for (const witness of witnesses) {
-        const { transport, version } = witness;
+      for (const client of clients) {
+        const { transport, version } = client;
         try {
-          const got = await witness.tableAt(publisher.snapshot?.serial);
+          const got = await client.tableAt(publisher.snapshot?.serial);
           compare(got, expected, version);
           yield { transport, version, stage, passed: true, detail: `${sizeOf(got)} records` };
         } catch (error) {
@@ -109,7 +109,7 @@ export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
     }
   } finally {
     source?.stop();
-    await Promise.all(witnesses.map((witness) => witness.close()));
+    await Promise.all(clients.map((client) => client.close()));
     server.close();
     await rm(directory, { recursive: true, force: true });
   }

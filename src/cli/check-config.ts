@@ -1,7 +1,7 @@
 import { ROUTES_MODULE } from '../cache/route-watch.ts';
 import { silentLog } from '../runtime/log.ts';
 import { readDocument } from '../sources/read-source.ts';
-import { loadAdminToken, loadInputs, loadSecurities } from './materials.ts';
+import { loadAdminToken, loadInputs, loadSecurities } from './load-config.ts';
 import { Exit, note, print } from './output.ts';
 import type { Settings } from './settings.ts';
 

@@ -2,13 +2,13 @@
 
 import type { Logger } from 'pino';
 import { Cache } from '../cache/cache.ts';
+import { keepJournal } from '../cache/cache-log.ts';
 import { type Edition, reviveEdition } from '../cache/edition.ts';
-import { keepJournal } from '../cache/journal.ts';
 import { patience } from '../cache/patience.ts';
 import type { RouteWatch } from '../cache/route-watch.ts';
 import type { SavedState } from '../cache/state/format.ts';
 import { StateStore } from '../cache/state/store.ts';
-import type { Parts } from '../http/parts.ts';
+import type { HttpContext } from '../http/context.ts';
 import type { HttpServer } from '../http/server.ts';
 import { Publisher } from '../publish/publisher.ts';
 import { systemClock as clock, type Timer } from '../runtime/clock.ts';
@@ -17,7 +17,7 @@ import { runWhole } from '../runtime/slices.ts';
 import { RtrServer } from '../server/server.ts';
 import { startSchedule } from '../sources/schedule.ts';
 import { type Address, formatAddress } from '../transport/address.ts';
-import { loadAdminToken, loadInputs, loadSecurities, type Tweaks } from './materials.ts';
+import { loadAdminToken, loadInputs, loadSecurities, type StayrtrOverrides } from './load-config.ts';
 import { keepingFixed, type Settings } from './settings.ts';
 
 /** For responses under way at shutdown. Kubernetes waits 30 s, and systemd 90 s. */
@@ -35,7 +35,7 @@ function suggestion(address: Address, signed: boolean): string {
 
 export class Service {
   readonly #log: Logger;
-  readonly #tweaks: Tweaks;
+  readonly #overrides: StayrtrOverrides;
   readonly #cache: Cache;
   readonly #server: RtrServer;
   readonly #store: StateStore | undefined;
@@ -45,22 +45,22 @@ export class Service {
   #http: HttpServer | undefined;
   #routes: RouteWatch | undefined;
 
-  constructor(settings: Settings, tweaks: Tweaks, log: Logger) {
+  constructor(settings: Settings, overrides: StayrtrOverrides, log: Logger) {
     const { mirror, maxDrop, notifyInterval, stateDir } = settings;
     const publisher = new Publisher({ clock, history: settings.history });
     const policy = {
       ...settings,
-      ...tweaks.policy,
+      ...overrides.policy,
       maxDrop: mirror ? undefined : maxDrop,
       expiryInterval: notifyInterval,
     };
     const timers = { refresh: settings.rtrRefresh, retry: settings.rtrRetry, expire: settings.rtrExpire };
     this.#log = log;
-    this.#tweaks = tweaks;
+    this.#overrides = overrides;
     this.#settings = settings;
     this.#cache = new Cache(publisher, { clock, log, policy });
     this.#server = new RtrServer(publisher, {
-      ...tweaks.server,
+      ...overrides.server,
       clock,
       log,
       timers,
@@ -76,7 +76,7 @@ export class Service {
   async start(): Promise<void> {
     const settings = this.#settings;
     const log = this.#log;
-    const inputs = await loadInputs(settings, this.#tweaks, log);
+    const inputs = await loadInputs(settings, this.#overrides, log);
     if (settings.routes) {
       const { RouteWatch } = await import('../cache/route-watch.ts');
       this.#routes = new RouteWatch(settings.routes, this.#cache, {
@@ -87,7 +87,7 @@ export class Service {
     }
     const saved = await this.#store?.open();
     // Before any table is announced, so that a bad key is the only thing said.
-    const securities = await loadSecurities(settings, this.#tweaks, log);
+    const securities = await loadSecurities(settings, this.#overrides, log);
     this.#adminToken = await loadAdminToken(settings);
     await this.#cache.configure(inputs, this.#restore(saved));
     this.#server.configure(settings);
@@ -109,9 +109,9 @@ export class Service {
     void this.#routes?.refresh('force');
     try {
       const { settings, needRestart } = keepingFixed(this.#settings, await read());
-      const securities = await loadSecurities(settings, this.#tweaks, log, true);
+      const securities = await loadSecurities(settings, this.#overrides, log, true);
       const adminToken = await loadAdminToken(settings);
-      const inputs = await loadInputs(settings, this.#tweaks, log);
+      const inputs = await loadInputs(settings, this.#overrides, log);
       this.#settings = settings;
       this.#adminToken = adminToken;
       log.level = settings.logLevel;
@@ -137,7 +137,7 @@ export class Service {
     await drained;
   }
 
-  #parts(): Parts {
+  #parts(): HttpContext {
     return {
       cache: this.#cache,
       server: this.#server,
@@ -147,7 +147,7 @@ export class Service {
       routerMetrics: this.#settings.routerMetrics,
       adminToken: () => this.#adminToken,
       routes: this.#routes,
-      stayrtr: this.#tweaks.routes,
+      stayrtr: this.#overrides.routes,
     };
   }
 

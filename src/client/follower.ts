@@ -20,7 +20,7 @@ import { connect } from '../transport/connect.ts';
 import { clientHandshake } from '../transport/credentials.ts';
 import { CacheConnection } from './cache-connection.ts';
 import { CacheError, SessionMismatch } from './errors.ts';
-import { Negotiation, type Ruling } from './negotiation.ts';
+import { Negotiation, type NextAttempt } from './negotiation.ts';
 import { type ConnectionOptions, DEFAULT_TIMEOUT } from './options.ts';
 import { checkLists } from './response.ts';
 import { type RouterEvent, RouterSession } from './router-session.ts';
@@ -196,7 +196,7 @@ export class Follower {
   }
 
   /** Returns whether to connect again at once. */
-  #obey({ again, reset, warning }: Ruling): boolean {
+  #obey({ again, reset, warning }: NextAttempt): boolean {
     if (reset) this.#resumable = false;
     if (warning) this.#events.warning?.(warning);
     return again;

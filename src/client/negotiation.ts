@@ -11,7 +11,7 @@ export interface Opening {
   readonly resumed: boolean;
 }
 
-export interface Ruling {
+export interface NextAttempt {
   /** Connect again at once. */
   readonly again: boolean;
   /** The next query must be a Reset Query. */
@@ -35,14 +35,14 @@ export class Negotiation {
   }
 
   /** An old cache may close without a word on a version or a session that it does not know. */
-  hungUp({ version, resumed }: Opening): Ruling {
+  hungUp({ version, resumed }: Opening): NextAttempt {
     if (resumed || version === 0) return { again: false, reset: resumed && ++this.#ignoredResumes >= RESUME_TRIES };
     this.lowered = (version - 1) as Version;
     this.#round ??= 1;
     return { again: true, reset: false };
   }
 
-  answered({ version, resumed }: Opening, answer: RouterEvent): Ruling {
+  answered({ version, resumed }: Opening, answer: RouterEvent): NextAttempt {
     const code = answer.kind === 'error-report' ? answer.report.code : undefined;
     const wrongVersion = code === ErrorCode.UnsupportedProtocolVersion || code === ErrorCode.UnexpectedProtocolVersion;
     // StayRTR answers a session ID from before its restart with Corrupt Data.

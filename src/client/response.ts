@@ -7,6 +7,7 @@ import { ANNOUNCE, aspaPdu, PduType, type Version, WITHDRAW } from '../protocol/
 import { InputError } from '../runtime/errors.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { checkLimit } from '../table/builder.ts';
+import { Column } from '../table/column.ts';
 import type { Delta } from '../table/delta.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import {
@@ -53,12 +54,17 @@ function misfit(flags: number, what: string, pdu: Uint8Array): ProtocolError {
     : new ProtocolError(ErrorCode.WithdrawalOfUnknownRecord, `${what} was withdrawn but never announced`, pdu);
 }
 
+/** The prefix PDUs of one family, in order of arrival. */
+interface PrefixPdus {
+  readonly rows: VrpBuffer;
+  readonly flags: Column;
+}
+
 export class Response {
   readonly #version: Version;
   readonly #maxRecords: number;
-  /** Their `anchors` column holds each PDU's flag. */
-  readonly #ipv4 = new VrpBuffer(4);
-  readonly #ipv6 = new VrpBuffer(6);
+  readonly #ipv4: PrefixPdus = { rows: new VrpBuffer(4), flags: new Column() };
+  readonly #ipv6: PrefixPdus = { rows: new VrpBuffer(6), flags: new Column() };
   readonly #routerKeys: Array<{ flags: number; key: KeyRecord }> = [];
   /** A withdrawal has no providers. */
   readonly #aspas: AspaRecord[] = [];
@@ -117,7 +123,9 @@ export class Response {
     const fault = vrpFault(prefix, maxLength);
     if (fault) throw input.fault(ErrorCode.CorruptData, `${formatPrefix(prefix)} max ${maxLength}: ${fault}`);
     const asn = bytes.readUInt32BE(at + (ipv6 ? 28 : 16));
-    (ipv6 ? this.#ipv6 : this.#ipv4).add(prefix, maxLength, asn, NEVER, bytes[at + 8] & ANNOUNCE);
+    const { rows, flags } = ipv6 ? this.#ipv6 : this.#ipv4;
+    flags.set(rows.size, bytes[at + 8] & ANNOUNCE);
+    rows.add(prefix, maxLength, asn, NEVER, 0);
   }
 
   #addRouterKey(pdu: Buffer): void {
@@ -148,8 +156,8 @@ export class Response {
     checkLimit('ASPAs', this.#aspas.push({ customer, providers, ...NO_PROVENANCE }) / 2);
   }
 
-  *#vrpChange(rows: VrpRows, held: VrpSet): Steps<[added: VrpSet, removed: VrpSet]> {
-    const { words, width, size, anchors: flags } = rows;
+  *#vrpChange({ rows, flags }: PrefixPdus, held: VrpSet): Steps<[added: VrpSet, removed: VrpSet]> {
+    const { words, width, size } = rows;
     const order = yield* announceOrder(rows);
     const added = new VrpBuffer(rows.family, held.size === 0 ? size : 0);
     const removed = new VrpBuffer(rows.family);
@@ -163,8 +171,8 @@ export class Response {
         let state = before;
         // The PDUs for one VRP, from the first to arrive.
         for (let at = end - 1; at >= start; at--) {
-          if (flags[order[at]] === state) throw this.#vrpMisfit(rows, row, state);
-          state = flags[order[at]];
+          if (flags.at(order[at]) === state) throw this.#vrpMisfit(rows, row, state);
+          state = flags.at(order[at]);
         }
         if (state !== before) (state === ANNOUNCE ? added : removed).copy(rows, row, 0);
         start = end;

@@ -10,9 +10,9 @@ import { ruleCount } from '../slurm/rule-report.ts';
 import { expirySpan } from '../table/expiry.ts';
 import { countsOf, EMPTY_TABLE, sizeOf } from '../table/table.ts';
 import { TRANSPORTS } from '../transport/address.ts';
+import type { HttpContext } from './context.ts';
 import { eventLoopDelay } from './event-loop.ts';
-import type { Parts } from './parts.ts';
-import { censusOf } from './views.ts';
+import { trustAnchorCountsOf } from './views.ts';
 
 /** The label values in order, then the value. */
 export type Sample = readonly [...labels: string[], value: number];
@@ -26,7 +26,7 @@ export interface MetricSpec {
   readonly labels: readonly string[];
   readonly help: string;
   /** Undefined is 0. */
-  read(parts: Parts): Reading | Promise<Reading>;
+  read(context: HttpContext): Reading | Promise<Reading>;
 }
 
 /** `name` may be followed by its labels, as in `records{type,family}`. */
@@ -38,19 +38,19 @@ export function metric(name: string, help: string, read: MetricSpec['read']): Me
 function perSource(
   name: string,
   help: string,
-  read: (feed: Feed, parts: Parts) => number | boolean | undefined,
+  read: (feed: Feed, context: HttpContext) => number | boolean | undefined,
 ): MetricSpec {
-  return metric(`${name}{source}`, help, (parts) =>
-    parts.cache.feeds.map((feed) => [feed.location.name, Number(read(feed, parts) ?? 0)]),
+  return metric(`${name}{source}`, help, (context) =>
+    context.cache.feeds.map((feed) => [feed.location.name, Number(read(feed, context) ?? 0)]),
   );
 }
 
 const byCode = (counts: readonly number[]): Sample[] =>
   counts.map((value, code) => [code < ERROR_NAMES.length ? String(code) : 'other', value]);
 
-async function records({ cache }: Parts): Promise<Sample[]> {
-  const census = await censusOf(cache.publisher.snapshot?.table ?? EMPTY_TABLE);
-  return [...new Map([['', countsOf(EMPTY_TABLE)], ...census])].flatMap(([name, counts]): Sample[] => [
+async function records({ cache }: HttpContext): Promise<Sample[]> {
+  const byTrustAnchor = await trustAnchorCountsOf(cache.publisher.snapshot?.table ?? EMPTY_TABLE);
+  return [...new Map([['', countsOf(EMPTY_TABLE)], ...byTrustAnchor])].flatMap(([name, counts]): Sample[] => [
     ['vrp', 'ipv4', name, counts.ipv4],
     ['vrp', 'ipv6', name, counts.ipv6],
     ['router_key', '', name, counts.routerKeys],
@@ -58,7 +58,7 @@ async function records({ cache }: Parts): Promise<Sample[]> {
   ]);
 }
 
-function expiring({ cache }: Parts): Promise<Sample[]> {
+function expiring({ cache }: HttpContext): Promise<Sample[]> {
   const table = (cache.policy.ignoreExpiry ? undefined : cache.publisher.snapshot?.table) ?? EMPTY_TABLE;
   return Promise.all(
     [1, 6, 24].map(
@@ -70,7 +70,7 @@ function expiring({ cache }: Parts): Promise<Sample[]> {
   );
 }
 
-function routers({ server }: Parts): Sample[] {
+function routers({ server }: HttpContext): Sample[] {
   const all = server.routers;
   return TRANSPORTS.flatMap((transport) =>
     [...VERSIONS, undefined].map(
@@ -83,16 +83,16 @@ function routers({ server }: Parts): Sample[] {
   );
 }
 
-function lags({ cache, server, clock }: Parts): Array<Lag & { host: string }> {
+function lags({ cache, server, clock }: HttpContext): Array<Lag & { host: string }> {
   const lagOf = lagBehind(cache.publisher.snapshot, clock.now());
   return server.routers.map((router) => ({ host: router.peer.host, serials: 0, seconds: 0, ...lagOf(router) }));
 }
 
 /** The worst of each address, for the addresses that have been connected longest. */
-function perRouter(parts: Parts, unit: keyof Lag): Sample[] {
+function perRouter(context: HttpContext, unit: keyof Lag): Sample[] {
   const worst = new Map<string, number>();
-  for (const lag of parts.routerMetrics > 0 ? lags(parts) : []) {
-    if (worst.has(lag.host) || worst.size < parts.routerMetrics)
+  for (const lag of context.routerMetrics > 0 ? lags(context) : []) {
+    if (worst.has(lag.host) || worst.size < context.routerMetrics)
       worst.set(lag.host, Math.max(worst.get(lag.host) ?? 0, lag[unit]));
   }
   return [...worst];
@@ -221,16 +221,16 @@ const ROUTERS = [
   metric(
     'rtrelay_routers_behind',
     'Routers that lack the current serial.',
-    (parts) => lags(parts).filter((lag) => lag.serials > 0).length,
+    (context) => lags(context).filter((lag) => lag.serials > 0).length,
   ),
-  metric('rtrelay_routers_max_lag_seconds', 'The longest that any router has lacked an update.', (parts) =>
-    lags(parts).reduce((most, lag) => Math.max(most, lag.seconds), 0),
+  metric('rtrelay_routers_max_lag_seconds', 'The longest that any router has lacked an update.', (context) =>
+    lags(context).reduce((most, lag) => Math.max(most, lag.seconds), 0),
   ),
-  metric('rtrelay_router_lag_serials{router}', 'Updates that a router lacks. Needs --router-metrics.', (parts) =>
-    perRouter(parts, 'serials'),
+  metric('rtrelay_router_lag_serials{router}', 'Updates that a router lacks. Needs --router-metrics.', (context) =>
+    perRouter(context, 'serials'),
   ),
-  metric('rtrelay_router_lag_seconds{router}', 'How long it has lacked the first. Needs --router-metrics.', (parts) =>
-    perRouter(parts, 'seconds'),
+  metric('rtrelay_router_lag_seconds{router}', 'How long it has lacked the first. Needs --router-metrics.', (context) =>
+    perRouter(context, 'seconds'),
   ),
   metric('rtrelay_connections_total', 'Connections accepted.', ({ server }) => server.statistics.connections),
   metric('rtrelay_connections_refused_total{reason}', 'Connections refused before any handshake.', ({ server }) =>

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import type { Snapshot } from '../publish/snapshot.ts';
 import { nextTurn } from '../runtime/slices.ts';
-import type { Parts } from './parts.ts';
+import type { HttpContext } from './context.ts';
 
 /** Answered as `{ "error": message }`. */
 export class HttpError extends Error {
@@ -17,7 +17,7 @@ export class HttpError extends Error {
 }
 
 /** What routers are being served, or 503. */
-export function servedSnapshot({ cache }: Parts): Snapshot {
+export function servedSnapshot({ cache }: HttpContext): Snapshot {
   const { snapshot } = cache.publisher;
   if (snapshot) return snapshot;
   throw new HttpError(503, `no table is being served: ${cache.problem}`);

@@ -8,9 +8,9 @@ import { nextTurn } from '../runtime/slices.ts';
 import { type Endpoint, formatEndpoint } from '../transport/address.ts';
 import { listenAdvice } from '../transport/listen.ts';
 import { checkPost } from './access.ts';
+import type { HttpContext } from './context.ts';
 import { errorSender, refuseClient } from './errors.ts';
 import { METRICS } from './metric-list.ts';
-import type { Parts } from './parts.ts';
 import { HttpError } from './replies.ts';
 import { addChanges } from './routes/changes.ts';
 import { addDashboard } from './routes/dashboard.ts';
@@ -63,9 +63,9 @@ const COMPILERS = {
   buildSerializer: () => () => JSON.stringify,
 } as unknown as NonNullable<FastifyServerOptions['schemaController']>['compilersFactory'];
 
-function createApp(parts: Parts): FastifyInstance {
-  const { stayrtr } = parts;
-  const sendError = errorSender(throttled(parts.log, parts.clock, 10));
+function createApp(context: HttpContext): FastifyInstance {
+  const { stayrtr } = context;
+  const sendError = errorSender(throttled(context.log, context.clock, 10));
   const inFlight = new WeakMap<Socket, number>();
   const app = fastify({
     forceCloseConnections: true,
@@ -93,24 +93,24 @@ function createApp(parts: Parts): FastifyInstance {
     if (socket.destroyed) throw new HttpError(400, 'the connection is closed');
     reply.headers({ 'x-content-type-options': 'nosniff', 'cache-control': 'no-store' });
     if (request.method !== 'POST' || request.is404) return;
-    if (request.routeOptions.url !== UPDATE_PATH) checkPost(request, reply, parts.adminToken());
+    if (request.routeOptions.url !== UPDATE_PATH) checkPost(request, reply, context.adminToken());
     // Where no body is read, its type should not matter: `curl -d ''` calls an empty one a form.
     if (!request.routeOptions.schema?.body) request.raw.headers['content-type'] = 'application/octet-stream';
   });
   app.removeContentTypeParser('text/plain');
   app.addContentTypeParser('application/octet-stream', { parseAs: 'buffer' }, (_, __, done) => done(null));
   addOpenApi(app);
-  addMetrics(app, parts, stayrtr ? [...METRICS, ...STAYRTR_METRICS] : METRICS, stayrtr?.metricsPath);
-  if (stayrtr?.exportPath !== '') addExport(app, parts, stayrtr?.exportPath);
-  if (stayrtr?.updateEndpoint) addUpdateEndpoint(app, parts);
-  for (const add of [addOperations, addRouters, addChanges, addValidity, addDashboard]) add(app, parts);
+  addMetrics(app, context, stayrtr ? [...METRICS, ...STAYRTR_METRICS] : METRICS, stayrtr?.metricsPath);
+  if (stayrtr?.exportPath !== '') addExport(app, context, stayrtr?.exportPath);
+  if (stayrtr?.updateEndpoint) addUpdateEndpoint(app, context);
+  for (const add of [addOperations, addRouters, addChanges, addValidity, addDashboard]) add(app, context);
   return app;
 }
 
-export async function startHttp(endpoint: Endpoint, parts: Parts): Promise<HttpServer> {
+export async function startHttp(endpoint: Endpoint, context: HttpContext): Promise<HttpServer> {
   let app: FastifyInstance;
   try {
-    app = createApp(parts);
+    app = createApp(context);
     await app.listen({ ...endpoint });
   } catch (error) {
     if (systemCode(error) === 'FST_ERR_DUPLICATED_ROUTE')

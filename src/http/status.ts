@@ -10,12 +10,12 @@ import type { Snapshot } from '../publish/snapshot.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { lagBehind } from '../server/lag.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
-import { totalOf } from '../table/census.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, recordsOf, sizeOf } from '../table/table.ts';
-import type { Parts } from './parts.ts';
+import { totalOf } from '../table/trust-anchor-counts.ts';
+import type { HttpContext } from './context.ts';
 import { take } from './replies.ts';
-import { censusOf, heldDelta } from './views.ts';
+import { heldDelta, trustAnchorCountsOf } from './views.ts';
 
 /** The paged routes have the rest. */
 const EXAMPLES = 20;
@@ -28,7 +28,7 @@ export function time(seconds: number | undefined): string | null {
 }
 
 /** The state in a word, the worst first, and why. */
-function summary({ cache, store, routes }: Parts): { state: (typeof STATES)[number]; reason: string | null } {
+function summary({ cache, store, routes }: HttpContext): { state: (typeof STATES)[number]; reason: string | null } {
   const { problem, feeds, now } = cache;
   if (problem) return { state: cache.choice.feeds.length > 0 ? 'stale' : 'no-data', reason: problem };
   const each = (say: (feed: Feed) => string | undefined): string[] =>
@@ -59,11 +59,11 @@ async function tableStatus(snapshot: Snapshot, cache: Cache): Promise<object> {
     staleAt: time(Math.max(...deadlines)),
     changedAt: time(changed && changed / 1000),
     history: history.length,
-    trustAnchors: [...(await censusOf(table))].map(([name, own]) => ({ name, ...own })),
+    trustAnchors: [...(await trustAnchorCountsOf(table))].map(([name, own]) => ({ name, ...own })),
   };
 }
 
-async function holdStatus(hold: Hold, feed: Feed, { routes }: Parts): Promise<object> {
+async function holdStatus(hold: Hold, feed: Feed, { routes }: HttpContext): Promise<object> {
   const [delta, newlyInvalid = null] = await Promise.all([heldDelta(hold, feed.accepted?.table), routes?.ofHold(feed)]);
   const removed = withdrawals(delta);
   return {
@@ -73,14 +73,17 @@ async function holdStatus(hold: Hold, feed: Feed, { routes }: Parts): Promise<ob
     records: sizeOf(hold.edition.table),
     announced: sizeOf(delta.added),
     withdrawn: sizeOf(removed),
-    trustAnchors: [...(await censusOf(removed))].map(([name, counts]) => ({ name, withdrawn: totalOf(counts) })),
+    trustAnchors: [...(await trustAnchorCountsOf(removed))].map(([name, counts]) => ({
+      name,
+      withdrawn: totalOf(counts),
+    })),
     examples: take(recordsOf(removed), EXAMPLES),
     newlyInvalid,
   };
 }
 
-async function sourceStatus(feed: Feed, parts: Parts): Promise<object> {
-  const { cache } = parts;
+async function sourceStatus(feed: Feed, context: HttpContext): Promise<object> {
+  const { cache } = context;
   const { location, accepted, hold } = feed;
   return {
     name: location.name,
@@ -93,7 +96,7 @@ async function sourceStatus(feed: Feed, parts: Parts): Promise<object> {
     loadSeconds: Number(feed.loadSeconds.toFixed(3)),
     records: accepted ? sizeOf(accepted.table) : 0,
     skipped: feed.skipped,
-    held: hold ? await holdStatus(hold, feed, parts) : null,
+    held: hold ? await holdStatus(hold, feed, context) : null,
   };
 }
 
@@ -115,13 +118,13 @@ async function routesStatus(watch: RouteWatch): Promise<object> {
   return { file: watch.name, count, invalid, error: watch.error ?? null };
 }
 
-export async function statusOf(parts: Parts): Promise<object> {
-  const { cache, server, store, clock } = parts;
+export async function statusOf(context: HttpContext): Promise<object> {
+  const { cache, server, store, clock } = context;
   const { snapshot } = cache.publisher;
   const lagOf = lagBehind(snapshot, clock.now());
   const { routers } = server;
   return {
-    ...summary(parts),
+    ...summary(context),
     ready: cache.problem === undefined,
     time: time(cache.now),
     version: PACKAGE_VERSION,
@@ -130,7 +133,7 @@ export async function statusOf(parts: Parts): Promise<object> {
     slurm: slurmStatus(cache),
     savedState: store ? { savedAt: time(store.savedAt), error: store.error ?? null } : null,
     table: snapshot ? await tableStatus(snapshot, cache) : null,
-    sources: await Promise.all(cache.feeds.map((feed) => sourceStatus(feed, parts))),
-    routes: parts.routes ? await routesStatus(parts.routes) : null,
+    sources: await Promise.all(cache.feeds.map((feed) => sourceStatus(feed, context))),
+    routes: context.routes ? await routesStatus(context.routes) : null,
   };
 }

@@ -4,17 +4,17 @@ import { hostname } from 'node:os';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { countsOf, EMPTY_TABLE } from '../table/table.ts';
 import { formatEndpoint } from '../transport/address.ts';
+import type { HttpContext } from './context.ts';
 import { METRICS, type MetricSpec, metric, type Sample } from './metric-list.ts';
-import type { Parts } from './parts.ts';
 
-function bySource(name: string, help: string, samples: (parts: Parts, path: string) => Sample[]): MetricSpec {
-  return metric(name, help, (parts) => samples(parts, parts.cache.feeds[0].location.name));
+function bySource(name: string, help: string, samples: (context: HttpContext, path: string) => Sample[]): MetricSpec {
+  return metric(name, help, (context) => samples(context, context.cache.feeds[0].location.name));
 }
 
-const counts = ({ cache }: Parts): ReturnType<typeof countsOf> =>
+const counts = ({ cache }: HttpContext): ReturnType<typeof countsOf> =>
   countsOf(cache.publisher.snapshot?.table ?? EMPTY_TABLE);
 
-function clients({ server }: Parts): Sample[] {
+function clients({ server }: HttpContext): Sample[] {
   const byBind = new Map<string, number>();
   for (const bind of server.routers.map(({ peer }) => formatEndpoint(peer.local)))
     byBind.set(bind, (byBind.get(bind) ?? 0) + 1);
@@ -23,13 +23,13 @@ function clients({ server }: Parts): Sample[] {
 
 export const STAYRTR_METRICS: readonly MetricSpec[] = [
   // Duplicates go as the export is read, so both counts are the same.
-  bySource('rpki_vrps{ip_version,filtered,path}', 'VRPs served.', (parts, path) =>
+  bySource('rpki_vrps{ip_version,filtered,path}', 'VRPs served.', (context, path) =>
     (['ipv4', 'ipv6'] as const).flatMap((family) =>
-      ['filtered', 'unfiltered'].map((filtered): Sample => [family, filtered, path, counts(parts)[family]]),
+      ['filtered', 'unfiltered'].map((filtered): Sample => [family, filtered, path, counts(context)[family]]),
     ),
   ),
-  metric('rpki_objects{type}', 'Records served.', (parts) => {
-    const { ipv4, ipv6, routerKeys, aspas } = counts(parts);
+  metric('rpki_objects{type}', 'Records served.', (context) => {
+    const { ipv4, ipv6, routerKeys, aspas } = counts(context);
     return Object.entries({ vrps: ipv4 + ipv6, effective_vrps: ipv4 + ipv6, bgpsec_pubkeys: routerKeys, vaps: aspas });
   }),
   bySource('rpki_change{path}', 'When the set last changed.', ({ cache }, path) => [

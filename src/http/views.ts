@@ -2,10 +2,10 @@
 
 import type { Hold } from '../cache/feed.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
-import { countByTrustAnchor } from '../table/census.ts';
 import { type Delta, diff } from '../table/delta.ts';
 import { OriginIndex } from '../table/origin.ts';
 import { EMPTY_TABLE, type Table } from '../table/table.ts';
+import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 
 function remembered<Key extends object, Extra extends unknown[], Value>(
   work: (key: Key, ...extra: Extra) => Steps<Value>,
@@ -18,7 +18,7 @@ function remembered<Key extends object, Extra extends unknown[], Value>(
   };
 }
 
-export const censusOf = remembered((table: Table) => countByTrustAnchor(table));
+export const trustAnchorCountsOf = remembered((table: Table) => countByTrustAnchor(table));
 
 export const indexOf = remembered((table: Table) => OriginIndex.of(table));
 

@@ -3,27 +3,30 @@
 
 import type { Chunks } from '../formats/bytes.ts';
 import { InputError } from '../runtime/errors.ts';
-import { runSliced, runWhole, type Steps } from '../runtime/slices.ts';
+import { inSteps, runSliced, runWhole, type Steps } from '../runtime/slices.ts';
+import { Column } from '../table/column.ts';
 import { NO_ORIGIN } from '../table/origin.ts';
 import type { Family } from '../table/prefix.ts';
-import { toVrpSet } from '../table/sort.ts';
+import { NEVER } from '../table/records.ts';
+import { announceOrder } from '../table/sort.ts';
 import { asnAt, compareRows, findVrp, maxLengthAt, VrpBuffer, type VrpSet } from '../table/vrp-set.ts';
 import { readRoutes } from './read-routes.ts';
 import type { Route } from './route.ts';
 
-/** The pairs are stored as VRP rows: `expires` counts the routes, and the max length is 1 where there is no origin. */
+/** Pairs of prefix and origin, stored as VRP rows. The max length is 1 where there is no origin, and otherwise 0. */
+export interface Pairs extends VrpSet {
+  /** How many routes have each pair. */
+  readonly routes: Uint32Array;
+}
+
 export interface Tally {
-  readonly ipv4: VrpSet;
-  readonly ipv6: VrpSet;
+  readonly ipv4: Pairs;
+  readonly ipv6: Pairs;
   /** What was not a unicast route, by kind. */
   readonly skipped: Readonly<Record<string, number>>;
   readonly badLines: number;
   /** The first few bad lines, and anything else doubtful. */
   readonly warnings: readonly string[];
-}
-
-export function routesAt(pairs: VrpSet, row: number): number {
-  return pairs.expires[row];
 }
 
 export function originAt(pairs: VrpSet, row: number): number | null {
@@ -44,6 +47,7 @@ const HOPELESS = 1000;
 /** Collects a row per route, and merges repeats whenever the rows have doubled. */
 class PairCounter {
   #rows: VrpBuffer;
+  readonly #routes = new Column();
   #mergeAt = LEAST_MERGE;
 
   constructor(family: Family) {
@@ -53,22 +57,38 @@ class PairCounter {
   count({ prefix, origin }: Route): void {
     const rows = this.#rows;
     const last = rows.size;
-    rows.add(prefix, origin === null ? 1 : 0, origin ?? NO_ORIGIN, 1, 0);
+    rows.add(prefix, origin === null ? 1 : 0, origin ?? NO_ORIGIN, NEVER, 0);
+    this.#routes.set(last, 1);
     // A dump has the paths of one prefix side by side.
     if (last > 0 && compareRows(rows.words, last * rows.width, rows.words, (last - 1) * rows.width, rows.width) === 0) {
       rows.size--;
-      rows.expires[last - 1]++;
+      this.#routes.set(last - 1, this.#routes.at(last - 1) + 1);
     } else if (rows.size === this.#mergeAt) {
       const pairs = runWhole(this.sorted());
       this.#mergeAt = Math.max(LEAST_MERGE, 2 * pairs.size);
       this.#rows = new VrpBuffer(rows.family, this.#mergeAt);
-      for (let row = 0; row < pairs.size; row++) this.#rows.copy(pairs, row, 0);
+      for (let row = 0; row < pairs.size; row++) {
+        this.#rows.copy(pairs, row, 0);
+        this.#routes.set(row, pairs.routes[row]);
+      }
     }
   }
 
-  *sorted(): Steps<VrpSet> {
-    const pairs = yield* toVrpSet(this.#rows, true);
-    if (pairs.size <= MAX_PAIRS) return pairs;
+  *sorted(): Steps<Pairs> {
+    const rows = this.#rows;
+    const { words, width, size } = rows;
+    const order = yield* announceOrder(rows);
+    const pairs = new VrpBuffer(rows.family, size);
+    const routes = new Uint32Array(size);
+    yield* inSteps(0, size, (from, to) => {
+      for (let at = from; at < to; at++) {
+        const row = order[at];
+        if (at === 0 || compareRows(words, order[at - 1] * width, words, row * width, width) !== 0)
+          pairs.copy(rows, row, 0);
+        routes[pairs.size - 1] += this.#routes.at(row);
+      }
+    });
+    if (pairs.size <= MAX_PAIRS) return { ...pairs.finish(), routes: routes.slice(0, pairs.size) };
     throw new InputError(
       'limit',
       `more than the limit of ${MAX_PAIRS.toLocaleString('en')} distinct prefixes and origins`,

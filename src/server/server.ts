@@ -51,7 +51,7 @@ const REMEMBERED_ERRORS = 1000;
 /** A crowd's downloads are weighed together. */
 const SHED_DELAY_MS = 100;
 
-interface Door {
+interface BoundListener {
   listener?: Listener;
   security: Security;
 }
@@ -60,8 +60,8 @@ interface Door {
 export class RtrServer {
   readonly statistics = new ServerStatistics();
   readonly #context: ConnectionContext;
-  readonly #doors: Door[] = [];
-  readonly #routers = new Map<RouterConnection, { door: Door; link: Link }>();
+  readonly #listeners: BoundListener[] = [];
+  readonly #routers = new Map<RouterConnection, { bound: BoundListener; link: Link }>();
   readonly #descriptorRoom = descriptorRoom();
   readonly #shedding: Alarm;
   /** A fatal error ends its connection, so it is kept by address, to be shown when the router is back. */
@@ -107,17 +107,17 @@ export class RtrServer {
 
   /** Resolves with the address that was bound. */
   async listen(address: Address, security: Security): Promise<Address> {
-    const door: Door = { security };
-    door.listener = await listen(address, {
+    const bound: BoundListener = { security };
+    bound.listener = await listen(address, {
       clock: this.#context.clock,
       md5Keys: security.md5Keys,
-      admit: (peer) => this.#admit(peer, door),
-      handshake: (socket) => door.security.handshake(socket),
-      onLink: (link, peer) => this.#accept(link, peer, door),
+      admit: (peer) => this.#admit(peer, bound),
+      handshake: (socket) => bound.security.handshake(socket),
+      onLink: (link, peer) => this.#accept(link, peer, bound),
       onFailure: (error, peer) => this.#failed(error, peer),
     });
-    this.#doors.push(door);
-    return door.listener.address;
+    this.#listeners.push(bound);
+    return bound.listener.address;
   }
 
   /** `securities` are for the listeners in order. Routers that could not connect now are dropped. */
@@ -130,17 +130,17 @@ export class RtrServer {
       );
     }
     for (const [index, security] of securities.entries()) {
-      this.#doors[index].listener?.setMd5Keys(security.md5Keys ?? []);
-      this.#doors[index].security = security;
+      this.#listeners[index].listener?.setMd5Keys(security.md5Keys ?? []);
+      this.#listeners[index].security = security;
     }
-    for (const [router, { door, link }] of this.#routers) {
-      if (!this.#stillWelcome(link, router.peer, door)) router.drop('it is no longer allowed');
+    for (const [router, { bound, link }] of this.#routers) {
+      if (!this.#stillWelcome(link, router.peer, bound)) router.drop('it is no longer allowed');
     }
   }
 
   /** Stops listening, and closes each connection after its response under way or after `seconds`. */
   async shutDown(farewell: Farewell, seconds: number): Promise<void> {
-    for (const { listener } of this.#doors) listener?.close();
+    for (const { listener } of this.#listeners) listener?.close();
     const deadline = new Alarm(this.#context.clock);
     await new Promise<void>((resolve) => {
       this.#onEmpty = resolve;
@@ -154,7 +154,7 @@ export class RtrServer {
 
   close(): void {
     this.#shedding.cancel();
-    for (const { listener } of this.#doors.splice(0)) listener?.close();
+    for (const { listener } of this.#listeners.splice(0)) listener?.close();
     for (const router of this.routers) router.destroy();
   }
 
@@ -176,7 +176,7 @@ export class RtrServer {
     if (this.#lastErrors.size > REMEMBERED_ERRORS) this.#lastErrors.delete(oldest);
   }
 
-  #allows({ host }: Peer, { security: { md5Keys } }: Door): boolean {
+  #allows({ host }: Peer, { security: { md5Keys } }: BoundListener): boolean {
     const { allow } = this.#admission;
     // The kernel lets a peer that has no key connect unsigned.
     return (
@@ -184,14 +184,14 @@ export class RtrServer {
     );
   }
 
-  #stillWelcome(link: Link, peer: Peer, door: Door): boolean {
-    return this.#allows(peer, door) && (door.security.handshake.admits?.(link) ?? true);
+  #stillWelcome(link: Link, peer: Peer, bound: BoundListener): boolean {
+    return this.#allows(peer, bound) && (bound.security.handshake.admits?.(link) ?? true);
   }
 
-  #admit(peer: Peer, door: Door): boolean {
+  #admit(peer: Peer, bound: BoundListener): boolean {
     const limit = Math.min(this.#admission.maxRouters, this.#descriptorRoom);
-    const open = this.#doors.reduce((sum, { listener }) => sum + (listener?.connections ?? 0), 0);
-    const refusal: Refusal | undefined = !this.#allows(peer, door)
+    const open = this.#listeners.reduce((sum, { listener }) => sum + (listener?.connections ?? 0), 0);
+    const refusal: Refusal | undefined = !this.#allows(peer, bound)
       ? 'not-allowed'
       : open >= limit
         ? 'too-many'
@@ -206,12 +206,12 @@ export class RtrServer {
     return false;
   }
 
-  #accept(link: Link, peer: Peer, door: Door): void {
+  #accept(link: Link, peer: Peer, bound: BoundListener): void {
     const router = new RouterConnection(link, peer, highestVersionFor(this.#admission, peer.host), this.#context);
-    this.#routers.set(router, { door, link });
+    this.#routers.set(router, { bound, link });
     this.statistics.connections++;
     // The settings may have been reloaded during its handshake.
-    if (!this.#stillWelcome(link, peer, door)) router.drop('it is no longer allowed');
+    if (!this.#stillWelcome(link, peer, bound)) router.drop('it is no longer allowed');
   }
 
   #failed(error: unknown, peer: Peer | undefined): void {

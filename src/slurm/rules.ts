@@ -7,10 +7,10 @@ import { TableBuilder } from '../table/builder.ts';
 import { filterTable } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
 import { OriginIndex } from '../table/origin.ts';
-import { formatPrefix, prefixSlot } from '../table/prefix.ts';
+import { type Family, formatPrefix, prefixSlot } from '../table/prefix.ts';
 import { NEVER } from '../table/records.ts';
 import { EMPTY_TABLE, sizeOf, type Table } from '../table/table.ts';
-import { asnAt, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
+import { asnAt, findVrp, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
 
 export interface NamedSlurm extends Slurm {
   readonly name: string;
@@ -32,19 +32,10 @@ function conditionOf({ kind, prefix, asn, ski }: Filter): string {
   return `${kind} ${prefix ? formatPrefix(prefix) : ''} ${asn ?? ''} ${ski ?? ''}`;
 }
 
-/** Each row's `expires` holds the number of its condition. */
-function* indexFilters(filters: readonly Filter[], numbers?: ReadonlyMap<string, number>): Steps<Table> {
+function* indexFilters(filters: readonly Filter[]): Steps<Table> {
   const builder = new TableBuilder();
-  for (const [index, filter] of filters.entries()) {
-    const { prefix, asn } = filter;
-    if (prefix)
-      builder.addVrp(
-        prefix,
-        asn === undefined ? ANY_ASN : ONE_ASN,
-        asn ?? 0,
-        numbers?.get(conditionOf(filter)) ?? NEVER,
-        0,
-      );
+  for (const [index, { prefix, asn }] of filters.entries()) {
+    if (prefix) builder.addVrp(prefix, asn === undefined ? ANY_ASN : ONE_ASN, asn ?? 0, NEVER, 0);
     if (index % 1024 === 0) yield;
   }
   return yield* builder.build();
@@ -100,6 +91,8 @@ export class Rules {
   /** Filters with the same condition share a number. */
   readonly #numbers: ReadonlyMap<string, number>;
   readonly #byPrefix: OriginIndex;
+  /** The number of each row of `#byPrefix`, by family. */
+  readonly #rowNumbers: Readonly<Record<Family, Uint32Array>>;
   readonly #byAsn = new Map<number, number>();
   readonly #filters: Array<{ file: string; filter: Filter; number: number }>;
 
@@ -116,9 +109,15 @@ export class Rules {
     this.#filters = files.flatMap(({ name, filters }) =>
       filters.map((filter) => ({ file: name, filter, number: numbers.get(conditionOf(filter)) ?? 0 })),
     );
+    this.#rowNumbers = { 4: new Uint32Array(byPrefix.table.ipv4.size), 6: new Uint32Array(byPrefix.table.ipv6.size) };
     for (const { filter, number } of this.#filters) {
+      const { kind, prefix, asn } = filter;
+      if (prefix) {
+        const row = findVrp(byPrefix.familyOf(prefix).set, prefix, asn === undefined ? ANY_ASN : ONE_ASN, asn ?? 0);
+        this.#rowNumbers[prefix.family][row] = number;
+      }
       // Signed, so that looking one up boxes nothing.
-      if (filter.kind === 'prefix' && !filter.prefix) this.#byAsn.set((filter.asn ?? 0) | 0, number);
+      if (kind === 'prefix' && !prefix) this.#byAsn.set((asn ?? 0) | 0, number);
     }
   }
 
@@ -129,7 +128,7 @@ export class Rules {
     const numbers = new Map([...new Set(filters.map(conditionOf))].map((condition, number) => [condition, number]));
     let assertions = EMPTY_TABLE;
     for (const file of files) assertions = yield* unite(assertions, file.assertions);
-    return new Rules(files, assertions, numbers, yield* OriginIndex.of(yield* indexFilters(filters, numbers)));
+    return new Rules(files, assertions, numbers, yield* OriginIndex.of(yield* indexFilters(filters)));
   }
 
   /** Filters, then adds. Filters never touch assertions. */
@@ -167,7 +166,7 @@ export class Rules {
       for (let run = index.firstCovering(prefix); run >= 0; run = index.nextCovering(run, prefix)) {
         const match = maxLengthAt(index.set, run) === ANY_ASN ? run : index.findInRun(run, asn);
         if (match < 0) continue;
-        hits[index.set.expires[match]]++;
+        hits[this.#rowNumbers[set.family][match]]++;
         keep = false;
       }
       return keep;

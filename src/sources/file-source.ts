@@ -3,8 +3,8 @@ import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { InputError } from '../runtime/errors.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { FileWatcher, look } from './file-watcher.ts';
-import { takeHeadStart } from './head-start.ts';
 import { FILE_TIMEOUT, type Reader, runLoader } from './loader.ts';
+import { takePreloaded } from './preload.ts';
 import type { Source, SourceEvents, Urgency } from './source.ts';
 
 /** A file on disk, loaded whenever it changes. */
@@ -50,7 +50,7 @@ export class FileSource<Content> implements Source {
       // A pipe would block the thread for good, and could be read only once.
       if (regular === false)
         throw new InputError('invalid-argument', 'it is not a regular file; give the path of the file itself');
-      const loaded = await (takeHeadStart(this.#reader, this.#path, signature) ??
+      const loaded = await (takePreloaded(this.#reader, this.#path, signature) ??
         runLoader(this.#reader, { path: this.#path }, { clock: this.#clock, timeout: FILE_TIMEOUT, signal }));
       signal.throwIfAborted();
       this.#failures = 0;

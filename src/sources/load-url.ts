@@ -26,7 +26,7 @@ function send(url: URL, job: UrlJob): Promise<Dispatcher.ResponseData> {
   const own = url.origin === home.origin;
   const tls = tlsOptions(own ? job : { ca: job.ca });
   // The overall deadline is kept by whoever started this thread.
-  const patience = { headersTimeout: 0, bodyTimeout: 0 };
+  const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 };
   const proxy = proxyFor(url, job.proxies);
   const agent = proxy
     ? new ProxyAgent({ uri: proxy.uri, requestTls: tls, proxyTls: { ca: tls.ca }, proxyTunnel: false })
@@ -40,7 +40,7 @@ function send(url: URL, job: UrlJob): Promise<Dispatcher.ResponseData> {
     // Routinator would let a matching date overrule an ETag that does not match.
     'if-modified-since': job.validators?.etag ? undefined : job.validators?.lastModified,
   };
-  return agent.request({ origin: url.origin, path: url.pathname + url.search, method: 'GET', headers, ...patience });
+  return agent.request({ origin: url.origin, path: url.pathname + url.search, method: 'GET', headers, ...noTimeouts });
 }
 
 async function follow(job: UrlJob): Promise<Dispatcher.ResponseData> {

@@ -176,15 +176,7 @@ export function* announceOrder(rows: VrpRows): Steps<Uint32Array> {
 }
 
 /** Copies rows in `order` onto the `size` rows of `set`, and returns the new size. */
-function gather(
-  rows: VrpRows,
-  order: Uint32Array,
-  from: number,
-  to: number,
-  set: VrpRows,
-  size: number,
-  sum: boolean,
-): number {
+function gather(rows: VrpRows, order: Uint32Array, from: number, to: number, set: VrpRows, size: number): number {
   const { words, width, expires, anchors } = rows;
   const { words: sortedWords, expires: sortedExpires, anchors: sortedAnchors } = set;
   let next = size;
@@ -193,23 +185,19 @@ function gather(
     const repeat = next > 0 && compareRows(words, row * width, sortedWords, (next - 1) * width, width) === 0;
     const place = repeat ? next - 1 : next++;
     for (let word = 0; word < width; word++) sortedWords[place * width + word] = words[row * width + word];
-    if (sum) sortedExpires[place] += expires[row];
-    if (sum || expires[row] < sortedExpires[place]) continue;
+    if (expires[row] < sortedExpires[place]) continue;
     sortedExpires[place] = expires[row];
     sortedAnchors[place] = anchors[row];
   }
   return next;
 }
 
-/**
- * Sorts and removes duplicates. The one that expires last, or on a tie the first added, supplies the side columns.
- * With `sum`, the `expires` column holds counts instead, and those of duplicates are added up.
- */
-export function* toVrpSet(rows: VrpRows, sum = false): Steps<VrpSet> {
+/** Sorts and removes duplicates. The one that expires last, or on a tie the first added, supplies the side columns. */
+export function* toVrpSet(rows: VrpRows): Steps<VrpSet> {
   const order = yield* announceOrder(rows);
   const set = new VrpBuffer(rows.family, rows.size);
   yield* inSteps(0, rows.size, (from, to) => {
-    set.size = gather(rows, order, from, to, set, set.size, sum);
+    set.size = gather(rows, order, from, to, set, set.size);
   });
   return set.finish();
 }

@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { Cache, type CachePolicy } from '../../src/cache/cache.ts';
-import { keepJournal } from '../../src/cache/journal.ts';
+import { keepJournal } from '../../src/cache/cache-log.ts';
 import { patience } from '../../src/cache/patience.ts';
 import { startHttp } from '../../src/http/server.ts';
 import { Publisher } from '../../src/publish/publisher.ts';

@@ -8,13 +8,12 @@ import { describeChange, describeVrp } from './vrp-log.ts';
  * that `version` has are compared.
  */
 export function firstMisfit(changes: Records, table: Records, version: Version): string | undefined {
-  for (const [family, rows] of changes.vrps.entries()) {
+  for (const [family, { rows, flags }] of changes.vrps.entries()) {
     const held = table.vrps[family];
     for (let row = 0; row < rows.size; row++) {
-      const found = findRow(held, rows.words, row * rows.width);
-      const present = found >= 0 && held.anchors[found] === ANNOUNCE;
-      if (present !== (rows.anchors[row] === ANNOUNCE))
-        return describeChange(rows.anchors[row], describeVrp(rows, row));
+      const found = findRow(held.rows, rows.words, row * rows.width);
+      const present = found >= 0 && held.flags.at(found) === ANNOUNCE;
+      if (present !== (flags.at(row) === ANNOUNCE)) return describeChange(flags.at(row), describeVrp(rows, row));
     }
   }
   for (const [list, type] of [

@@ -11,7 +11,7 @@ export interface Limits {
   /** For connecting, and for a whole response. */
   readonly timeout: number;
   /** For a cache that is known to be up to begin an answer, or to close. */
-  readonly patience: number;
+  readonly answerTimeout: number;
   /** How long to listen for something that is not expected. */
   readonly pause: number;
   readonly maxRecords: number;
@@ -69,13 +69,13 @@ export class Conversation {
   }
 
   /** Sends a Serial Query and waits for its answer. */
-  since(position: Position, seconds = this.#limits.patience): Promise<Answer> {
+  since(position: Position, seconds = this.#limits.answerTimeout): Promise<Answer> {
     this.send(serialQuery(this.#findings.version, position));
     return this.answer(position, seconds);
   }
 
   /** Waits `seconds` for an answer to begin. Throws if a response begins and does not end, as that proves nothing. */
-  async answer(expected: Expected, seconds = this.#limits.patience): Promise<Answer> {
+  async answer(expected: Expected, seconds = this.#limits.answerTimeout): Promise<Answer> {
     const { clock, timeout } = this.#limits;
     const start = clock.now();
     for (;;) {

@@ -31,7 +31,7 @@ async function provoke(subject: Subject, pdu: Buffer, ...rules: RuleId[]): Promi
   if (last.kind === 'silent') {
     // An answer to this shows that the session lives on, without waiting out a deadline.
     session.send(serialQuery(findings.version, subject.position));
-    last = await listen(limits.patience);
+    last = await listen(limits.answerTimeout);
   }
   // A cache that has lost its place in the stream may complain more than once before it closes.
   if (last.kind === 'error' && !isOutage(last)) last = await session.answer('nothing');

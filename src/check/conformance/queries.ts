@@ -71,7 +71,7 @@ export async function checkSplitQuery(subject: Subject): Promise<void> {
   let start = 0;
   for (const end of [...CUTS, query.length]) {
     session.send(query.subarray(start, end));
-    answer = await session.answer(position, end === query.length ? limits.patience : limits.pause / 4);
+    answer = await session.answer(position, end === query.length ? limits.answerTimeout : limits.pause / 4);
     start = end;
     if (answer.kind !== 'silent') break;
   }

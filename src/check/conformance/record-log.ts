@@ -6,9 +6,8 @@ import { ANNOUNCE, PduType, pduName } from '../../protocol/pdu.ts';
 import { InputError } from '../../runtime/errors.ts';
 import { checkLimit } from '../../table/builder.ts';
 import { toHex } from '../../table/records.ts';
-import type { VrpSet } from '../../table/vrp-set.ts';
 import type { Findings } from './findings.ts';
-import { describeChange, VrpLog } from './vrp-log.ts';
+import { describeChange, type FlaggedVrps, VrpLog } from './vrp-log.ts';
 
 /** Router keys and ASPAs may be up to 64 KiB each, so their number alone is no bound. */
 const LIST_BYTES = 64 * 1024 * 1024;
@@ -25,8 +24,7 @@ export interface Entry {
 export interface Records {
   /** The number of payload PDUs. */
   readonly size: number;
-  /** Their `anchors` column holds the flag. */
-  readonly vrps: readonly [ipv4: VrpSet, ipv6: VrpSet];
+  readonly vrps: readonly [ipv4: FlaggedVrps, ipv6: FlaggedVrps];
   readonly routerKeys: ReadonlyMap<string, Entry>;
   readonly aspas: ReadonlyMap<string, Entry>;
 }

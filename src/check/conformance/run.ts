@@ -59,7 +59,7 @@ export interface Report {
   readonly results: CheckResult[];
 }
 
-const PATIENCE_SECONDS = 10;
+const ANSWER_SECONDS = 10;
 const PAUSE_SECONDS = 0.2;
 const PROGRESS_MS = 100;
 
@@ -109,7 +109,7 @@ class Run implements Dialler {
     this.limits = {
       clock: options.clock ?? systemClock,
       timeout: options.timeout ?? DEFAULT_TIMEOUT,
-      patience: options.timeout ?? PATIENCE_SECONDS,
+      answerTimeout: options.timeout ?? ANSWER_SECONDS,
       pause: options.pause ?? PAUSE_SECONDS,
       maxRecords: options.maxRecords ?? RECORD_LIMITS.VRPs,
     };

@@ -2,6 +2,7 @@
 
 import { ANNOUNCE } from '../../protocol/pdu.ts';
 import { runWhole } from '../../runtime/slices.ts';
+import { Column } from '../../table/column.ts';
 import { addressBits, type Family, hasHostBits, prefixSlot } from '../../table/prefix.ts';
 import { NEVER } from '../../table/records.ts';
 import { announceOrder } from '../../table/sort.ts';
@@ -18,11 +19,18 @@ export function describeChange(flag: number, record: string): string {
   return flag === ANNOUNCE ? record : `the withdrawal of ${record}`;
 }
 
+/** VRPs, each with the flag that says whether it was announced or withdrawn. */
+export interface FlaggedVrps {
+  readonly rows: VrpSet;
+  readonly flags: Column;
+}
+
 export class VrpLog {
   readonly #findings: Findings;
   readonly #full: boolean;
-  /** In order of arrival. The `anchors` column holds each PDU's flag. */
+  /** In order of arrival. */
   readonly #rows: VrpBuffer;
+  readonly #flags = new Column();
   readonly #prefix = prefixSlot();
 
   constructor(family: Family, full: boolean, findings: Findings) {
@@ -45,7 +53,8 @@ export class VrpLog {
       prefix.w2 = bytes.readInt32BE(at + 20);
       prefix.w3 = bytes.readInt32BE(at + 24);
     }
-    rows.add(prefix, maxLength, bytes.readUInt32BE(at + (ipv6 ? 28 : 16)), NEVER, flag);
+    this.#flags.set(rows.size, flag);
+    rows.add(prefix, maxLength, bytes.readUInt32BE(at + (ipv6 ? 28 : 16)), NEVER, 0);
 
     if ((bytes[at + 2] | bytes[at + 3] | bytes[at + 11]) !== 0) this.#fail('zero-fields');
     if (bytes[at + 8] > ANNOUNCE) this.#fail('flags');
@@ -56,34 +65,38 @@ export class VrpLog {
     if (rows.size > 1) this.#checkOrder(rows.size - 1);
   }
 
-  /** Looks for repeats, and gives each VRP once, in table order, with its last flag in `anchors`. */
-  finish(): VrpSet {
+  /** Looks for repeats, and gives each VRP once, in table order, with its last flag. */
+  finish(): FlaggedVrps {
     const rows = this.#rows;
-    const { words, width, size, anchors: flags } = rows;
+    const { words, width, size } = rows;
+    const flags = this.#flags;
     const findings = this.#findings;
     if (size > 0) findings.pass('flags', 'max-length', 'length-range', 'host-bits', 'duplicate-vrp');
     const order = runWhole(announceOrder(rows));
     const distinct = new VrpBuffer(rows.family, size);
+    const lastFlags = new Column();
     for (let at = 0; at < size; at++) {
       const row = order[at];
       if (at === 0 || compareRows(words, order[at - 1] * width, words, row * width, width) !== 0) {
-        distinct.copy(rows, row, flags[row]);
-      } else if (flags[row] === ANNOUNCE && flags[order[at - 1]] === ANNOUNCE) {
+        lastFlags.set(distinct.size, flags.at(row));
+        distinct.copy(rows, row, 0);
+      } else if (flags.at(row) === ANNOUNCE && flags.at(order[at - 1]) === ANNOUNCE) {
         this.#fail('duplicate-vrp', row);
       } else if (!this.#full) {
         this.#fail('update-minimal', row);
       }
     }
-    return distinct.finish();
+    return { rows: distinct.finish(), flags: lastFlags };
   }
 
   #checkOrder(row: number): void {
-    const { words, width, anchors: flags } = this.#rows;
-    const direction = flags[row] === ANNOUNCE ? 1 : -1;
+    const { words, width } = this.#rows;
+    const flags = this.#flags;
+    const direction = flags.at(row) === ANNOUNCE ? 1 : -1;
     const misplaced =
-      flags[row] === flags[row - 1]
+      flags.at(row) === flags.at(row - 1)
         ? direction * compareRows(words, (row - 1) * width, words, row * width, width) > 0
-        : flags[row] === ANNOUNCE;
+        : flags.at(row) === ANNOUNCE;
     if (misplaced) this.#failOrder(row);
   }
 
@@ -96,6 +109,6 @@ export class VrpLog {
   }
 
   #describe(row: number): string {
-    return describeChange(this.#rows.anchors[row], describeVrp(this.#rows, row));
+    return describeChange(this.#flags.at(row), describeVrp(this.#rows, row));
   }
 }

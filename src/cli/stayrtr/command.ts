@@ -12,10 +12,10 @@ export async function stayrtr(words: readonly string[]): Promise<number> {
     await print(go.version ? `rtrelay ${PACKAGE_VERSION}\n` : usage());
     return Exit.Done;
   }
-  const { source, flags, tweaks } = translate(go);
+  const { source, flags, overrides } = translate(go);
   if (go['ssh.auth.password'])
     note('warning: every user of this host can read the password in -ssh.auth.password; use STAYRTR_SSH_PASSWORD');
-  return run(() => readSettings([source], flags), tweaks).catch((error) => {
+  return run(() => readSettings([source], flags), overrides).catch((error) => {
     if (error instanceof RtrelayError) error.message = inGoTerms(error.message);
     throw error;
   });

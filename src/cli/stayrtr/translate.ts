@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { descriptorRoom } from '../../server/admission.ts';
 import type { ProxyVariables } from '../../sources/proxy.ts';
 import { proxyVariables } from '../client-options.ts';
-import type { Tweaks } from '../materials.ts';
+import type { StayrtrOverrides } from '../load-config.ts';
 import { defaultStateDirectory, variableOf } from '../serve-options.ts';
 import type { Flags } from '../settings.ts';
 import { refuse, type StayrtrFlags } from './flags.ts';
@@ -54,7 +54,7 @@ function path(flag: string, text: string): string {
   return /^\/[\w./~-]*$/.test(text) ? text : refuse(`-${flag} must be a plain path, such as /metrics`);
 }
 
-export function translate(go: StayrtrFlags): { source: string; flags: Flags; tweaks: Tweaks } {
+export function translate(go: StayrtrFlags): { source: string; flags: Flags; overrides: StayrtrOverrides } {
   const source = go.cache || process.env.STAYRTR_CACHE;
   if (!source)
     refuse("there is no default source; give your validator's export as -cache PATH or URL, or in STAYRTR_CACHE");
@@ -83,7 +83,7 @@ export function translate(go: StayrtrFlags): { source: string; flags: Flags; twe
     tlsKey: go['tls.key'] || undefined,
     logLevel: LOG_LEVELS[go.loglevel.toLowerCase()] ?? go.loglevel.toLowerCase(),
   };
-  const tweaks: Tweaks = {
+  const overrides: StayrtrOverrides = {
     http: { userAgent: go.useragent || undefined, accept: go.mime || undefined, proxies: goProxies() },
     conditions: { etag: go.etag, lastModified: go['last.modified'] },
     freezeSlurm: !go['slurm.refresh'],
@@ -96,7 +96,7 @@ export function translate(go: StayrtrFlags): { source: string; flags: Flags; twe
       updateEndpoint: go['update.endpoint'],
     },
   };
-  return { source, flags, tweaks };
+  return { source, flags, overrides };
 }
 
 const GO_NAMES: Readonly<Record<string, string | undefined>> = {

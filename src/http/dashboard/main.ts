@@ -16,7 +16,7 @@ const MOST_UPDATES = 10_000;
 let last: Status | undefined;
 let changes: readonly Change[] = [];
 /** Stands for the table that `changes` and the look-up are about. They are fetched again only for another. */
-let edition: string | undefined;
+let tableKey: string | undefined;
 let timer: number | undefined;
 let running = false;
 let wanted = false;
@@ -29,8 +29,8 @@ async function update(): Promise<void> {
     changes = (await request<Change[]>('changes', { recordLimit: 0, limit: MOST_UPDATES })).body;
     void showLookup();
   };
-  await Promise.all([showRouters(time), current !== edition && fetchChanges()]);
-  edition = current;
+  await Promise.all([showRouters(time), current !== tableKey && fetchChanges()]);
+  tableKey = current;
   last = status;
   showOverview(status);
   showHeld(status);
@@ -47,10 +47,10 @@ async function refresh(): Promise<void> {
   try {
     await update();
   } catch (error) {
-    edition = undefined;
+    tableKey = undefined;
     showUnreachable(error, last);
   }
-  document.body.classList.toggle('unreachable', edition === undefined);
+  document.body.classList.toggle('unreachable', tableKey === undefined);
   running = false;
   timer = setTimeout(refresh, wanted ? 0 : REFRESH_MS);
 }

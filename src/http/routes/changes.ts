@@ -8,7 +8,7 @@ import { parseAsn } from '../../table/records.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
 import { asnAt, prefixAt } from '../../table/vrp-set.ts';
 import { parseNetwork } from '../../transport/networks.ts';
-import type { Parts } from '../parts.ts';
+import type { HttpContext } from '../context.ts';
 import { type Page, sendPage, take } from '../replies.ts';
 import { time as iso } from '../status.ts';
 import { count, list, NEWLY_INVALID, object, paging, query, RECORD, text, time } from './schemas.ts';
@@ -78,7 +78,7 @@ function* search(
   return matches;
 }
 
-export function addChanges(app: FastifyInstance, { cache, routes }: Parts): void {
+export function addChanges(app: FastifyInstance, { cache, routes }: HttpContext): void {
   app.get<{ Querystring: ChangesQuery }>(
     '/api/v1/changes',
     {

@@ -4,7 +4,7 @@ import { createGzip } from 'node:zlib';
 import type { FastifyInstance } from 'fastify';
 import { WRITERS } from '../../formats/write.ts';
 import type { Table } from '../../table/table.ts';
-import type { Parts } from '../parts.ts';
+import type { HttpContext } from '../context.ts';
 import { HttpError, paced, servedSnapshot } from '../replies.ts';
 import { list, object } from './schemas.ts';
 
@@ -24,7 +24,7 @@ function acceptsGzip(header = ''): boolean {
   return header.split(',').some((coding) => /^\s*gzip\s*(;\s*q=(?!0(\.0*)?\s*$).*)?$/i.test(coding));
 }
 
-export function addExport(app: FastifyInstance, parts: Parts, path = '/rpki.json'): void {
+export function addExport(app: FastifyInstance, context: HttpContext, path = '/rpki.json'): void {
   const entries = list({ type: 'object' });
   const response = {
     200: object({ metadata: { type: 'object' }, roas: entries, bgpsec_keys: entries, aspas: entries }),
@@ -35,8 +35,8 @@ export function addExport(app: FastifyInstance, parts: Parts, path = '/rpki.json
     url: path,
     schema: { summary: "The served table in rpki-client's JSON, with ETag and gzip", response },
     handler: ({ method, headers }, reply) => {
-      const snapshot = servedSnapshot(parts);
-      const generated = Math.floor(parts.cache.timestamp ?? parts.cache.now);
+      const snapshot = servedSnapshot(context);
+      const generated = Math.floor(context.cache.timestamp ?? context.cache.now);
       const etag = `"${tagOf(snapshot.table)}-${snapshot.serial}-${generated}"`;
       const unchanged = headers['if-none-match']?.includes(etag) || headers['if-none-match'] === '*';
       if (!unchanged && downloads >= MOST_DOWNLOADS) {

@@ -1,15 +1,15 @@
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
 import { printable } from '../../runtime/errors.ts';
+import type { HttpContext } from '../context.ts';
 import type { MetricSpec } from '../metric-list.ts';
-import type { Parts } from '../parts.ts';
 
-async function createRegistry(specs: readonly MetricSpec[], parts: Parts): Promise<Registry> {
+async function createRegistry(specs: readonly MetricSpec[], context: HttpContext): Promise<Registry> {
   const { Counter, Gauge, Registry } = await import('prom-client');
   const registry = new Registry();
   for (const { name, counter, help, labels, read } of specs) {
     const collect = async (): Promise<void> => {
-      const reading = await read(parts);
+      const reading = await read(context);
       metric.reset();
       for (const sample of typeof reading === 'object' ? reading : [[Number(reading ?? 0)] as const]) {
         const values = Object.fromEntries(labels.map((label, index) => [label, printable(String(sample[index]))]));
@@ -22,12 +22,17 @@ async function createRegistry(specs: readonly MetricSpec[], parts: Parts): Promi
   return registry;
 }
 
-export function addMetrics(app: FastifyInstance, parts: Parts, specs: readonly MetricSpec[], path = '/metrics'): void {
+export function addMetrics(
+  app: FastifyInstance,
+  context: HttpContext,
+  specs: readonly MetricSpec[],
+  path = '/metrics',
+): void {
   let registry: Promise<Registry> | undefined;
   /** Scrapes that overlap share one answer. */
   let scrape: Promise<string> | undefined;
   app.get(path, { schema: { summary: 'Metrics for Prometheus', mediaType: 'text/plain' } }, async (_, reply) => {
-    registry ??= createRegistry(specs, parts);
+    registry ??= createRegistry(specs, context);
     const ready = await registry;
     scrape ??= ready.metrics().finally(() => {
       scrape = undefined;

@@ -6,7 +6,7 @@ import { quote } from '../../runtime/errors.ts';
 import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
 import { withdrawals } from '../../table/delta.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
-import type { Parts } from '../parts.ts';
+import type { HttpContext } from '../context.ts';
 import { HttpError, type Page, sendPage, take } from '../replies.ts';
 import { statusOf } from '../status.ts';
 import { heldDelta } from '../views.ts';
@@ -17,8 +17,8 @@ const REFRESH_WAIT_MS = 20_000;
 
 const WHICH_SOURCE = { 'source?': text('the name of a source, as in the status') };
 
-export function addOperations(app: FastifyInstance, parts: Parts): void {
-  const { cache, clock } = parts;
+export function addOperations(app: FastifyInstance, context: HttpContext): void {
+  const { cache, clock } = context;
   const checkSource = (source: string | undefined): void => {
     if (source === undefined || cache.feeds.some(({ location }) => location.name === source)) return;
     throw new HttpError(404, `there is no source ${quote(source)}; /api/v1/status lists them`);
@@ -47,7 +47,7 @@ export function addOperations(app: FastifyInstance, parts: Parts): void {
   app.get(
     '/api/v1/status',
     { schema: { summary: 'The state, the table and the sources', response: { 200: STATUS } } },
-    () => statusOf(parts),
+    () => statusOf(context),
   );
 
   app.get<{ Querystring: Page & { source?: string } }>(
@@ -88,8 +88,8 @@ export function addOperations(app: FastifyInstance, parts: Parts): void {
     '/api/v1/refresh',
     { schema: { summary: 'Read every source now, and give the status', response: { 200: STATUS } } },
     async () => {
-      await atMost(Promise.all([cache.refresh('force'), parts.routes?.refresh('force')]), REFRESH_WAIT_MS, clock);
-      return statusOf(parts);
+      await atMost(Promise.all([cache.refresh('force'), context.routes?.refresh('force')]), REFRESH_WAIT_MS, clock);
+      return statusOf(context);
     },
   );
 
@@ -112,7 +112,7 @@ export function addOperations(app: FastifyInstance, parts: Parts): void {
 export const UPDATE_PATH = '/api/update';
 
 /** StayRTR's `-update.endpoint`, which is open to everybody there too. It only brings the next poll forward. */
-export function addUpdateEndpoint(app: FastifyInstance, { cache }: Parts): void {
+export function addUpdateEndpoint(app: FastifyInstance, { cache }: HttpContext): void {
   app.all(UPDATE_PATH, async () => {
     void cache.refresh('poll');
     return { status: 'success', message: 'the source is being polled' };

@@ -3,7 +3,7 @@ import { ERROR_NAMES } from '../../protocol/error-report.ts';
 import { type Lag, lagBehind } from '../../server/lag.ts';
 import type { RouterConnection } from '../../server/router-connection.ts';
 import { TRANSPORTS } from '../../transport/address.ts';
-import type { Parts } from '../parts.ts';
+import type { HttpContext } from '../context.ts';
 import { type Page, sendPage } from '../replies.ts';
 import { time as iso } from '../status.ts';
 import { count, list, object, oneOf, orNull, paging, query, seconds, text, time } from './schemas.ts';
@@ -58,7 +58,7 @@ function describe(router: RouterConnection, lag: Lag | undefined, lastError: Rou
   };
 }
 
-export function addRouters(app: FastifyInstance, { cache, server, clock }: Parts): void {
+export function addRouters(app: FastifyInstance, { cache, server, clock }: HttpContext): void {
   const parameters = { 'address?': text('only routers whose address contains this'), ...paging(1000, 10_000) };
   app.get<{ Querystring: Page & { address?: string } }>(
     '/api/v1/routers',

@@ -6,7 +6,7 @@ import { type OriginIndex, reasonOf, stateOf, Verdict, verdictOf } from '../../t
 import { formatPrefix, type Prefix, parseRoutePrefix } from '../../table/prefix.ts';
 import { parseAsn, type Vrp } from '../../table/records.ts';
 import { vrpAt } from '../../table/vrp-set.ts';
-import type { Parts } from '../parts.ts';
+import type { HttpContext } from '../context.ts';
 import { jsonArray, sendJson, servedSnapshot, take } from '../replies.ts';
 import { time as iso } from '../status.ts';
 import { indexOf } from '../views.ts';
@@ -65,10 +65,10 @@ function validated(index: OriginIndex, prefix: Prefix, origin: number): object {
   };
 }
 
-export function addValidity(app: FastifyInstance, parts: Parts): void {
+export function addValidity(app: FastifyInstance, context: HttpContext): void {
   const current = async (): Promise<{ index: OriginIndex; generatedTime: string | null }> => ({
-    generatedTime: iso(parts.cache.timestamp),
-    index: await indexOf(servedSnapshot(parts).table),
+    generatedTime: iso(context.cache.timestamp),
+    index: await indexOf(servedSnapshot(context).table),
   });
 
   app.get<{ Params: { asn: string; '*': string } }>(

@@ -7,7 +7,7 @@ import type { Address, Transport } from '../transport/address.ts';
 import type { Credentials } from '../transport/credentials.ts';
 
 /** A client for the self-test. It counts any error, downgrade or second full load as a failure. */
-export class Witness {
+export class SelftestClient {
   readonly transport: Transport;
   readonly version: Version;
   readonly #follower: Follower;

@@ -1,7 +1,7 @@
 // Reads and checks every file that the settings name. Nothing running is touched, so a fault here changes nothing.
 
 import type { CachePolicy, Inputs } from '../cache/cache.ts';
-import type { Parts } from '../http/parts.ts';
+import type { HttpContext } from '../http/context.ts';
 import { systemClock as clock } from '../runtime/clock.ts';
 import { readSecretFile, readSmallFile } from '../runtime/files.ts';
 import type { Log } from '../runtime/log.ts';
@@ -17,20 +17,20 @@ import { connectionOptions, ifGiven, readToken } from './client-options.ts';
 import type { Settings } from './settings.ts';
 
 /** What the StayRTR command line can ask for, and `serve` has no option for. */
-export interface Tweaks {
+export interface StayrtrOverrides {
   readonly http?: Pick<HttpOptions, 'userAgent' | 'accept' | 'proxies'>;
   readonly conditions?: SourceOptions['conditions'];
   readonly freezeSlurm?: boolean;
   readonly ssh?: Pick<SshServerOptions, 'authorizedKeys' | 'anyUserWithKey'>;
   readonly policy?: Pick<CachePolicy, 'omit'>;
   readonly server?: Pick<ServerOptions, 'silent' | 'onlyHighestVersion'>;
-  readonly routes?: Parts['stayrtr'];
+  readonly routes?: HttpContext['stayrtr'];
 }
 
 async function securityOf(
   transport: Transport,
   settings: Settings,
-  tweaks: Tweaks,
+  overrides: StayrtrOverrides,
   log: Log,
   reloading: boolean,
 ): Promise<Security> {
@@ -51,7 +51,7 @@ async function securityOf(
     hostKeyFiles: settings.sshHostKey,
     stateDirectory: settings.stateDir,
     authorizedKeysFile: settings.sshAuthorizedKeys,
-    ...tweaks.ssh,
+    ...overrides.ssh,
     passwordFile: settings.sshPasswordFile,
     password: settings.sshPassword,
     user: settings.sshUser,
@@ -66,7 +66,7 @@ async function securityOf(
 /** One for each listener, in order. */
 export async function loadSecurities(
   settings: Settings,
-  tweaks: Tweaks,
+  overrides: StayrtrOverrides,
   log: Log,
   reloading = false,
 ): Promise<Security[]> {
@@ -74,7 +74,7 @@ export async function loadSecurities(
   for (const { transport } of settings.listen) {
     byTransport.set(
       transport,
-      byTransport.get(transport) ?? (await securityOf(transport, settings, tweaks, log, reloading)),
+      byTransport.get(transport) ?? (await securityOf(transport, settings, overrides, log, reloading)),
     );
   }
   return settings.listen.flatMap(({ transport }) => byTransport.get(transport) ?? []);
@@ -97,7 +97,7 @@ async function httpCredentials(url: string, settings: Settings): Promise<HttpOpt
 }
 
 /** The SLURM files in the result are being watched: stop them if it is not used. */
-export async function loadInputs(settings: Settings, tweaks: Tweaks, log: Log): Promise<Inputs> {
+export async function loadInputs(settings: Settings, overrides: StayrtrOverrides, log: Log): Promise<Inputs> {
   const { sources, timeout } = settings;
   const flags = { ...settings, md5Key: settings.upstreamMd5Key, bearerTokenFile: undefined };
   const connection = await connectionOptions(
@@ -106,7 +106,7 @@ export async function loadInputs(settings: Settings, tweaks: Tweaks, log: Log): 
   );
   const credentials = async (url: string): Promise<HttpOptions> => ({
     proxies: connection.proxies,
-    ...tweaks.http,
+    ...overrides.http,
     ...(await httpCredentials(url, settings)),
   });
   if (connection.md5Key !== undefined)
@@ -115,8 +115,8 @@ export async function loadInputs(settings: Settings, tweaks: Tweaks, log: Log): 
     if (source.kind === 'cache') await clientHandshake(source.address, connection);
     if (source.kind === 'url') (await import('../transport/tls.ts')).tlsOptions(await credentials(source.url));
   }
-  const sourceOptions = { clock, timeout, connection, credentials, conditions: tweaks.conditions };
+  const sourceOptions = { clock, timeout, connection, credentials, conditions: overrides.conditions };
   const slurm = await RuleWatcher.load(settings.slurm, sourceOptions, log);
-  if (tweaks.freezeSlurm) slurm.stop();
+  if (overrides.freezeSlurm) slurm.stop();
   return { sources, sourceOptions, slurm };
 }

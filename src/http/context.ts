@@ -6,7 +6,7 @@ import type { Log } from '../runtime/log.ts';
 import type { RtrServer } from '../server/server.ts';
 
 /** What HTTP reports on and acts on. */
-export interface Parts {
+export interface HttpContext {
   readonly cache: Cache;
   readonly server: RtrServer;
   readonly store: StateStore | undefined;
