@@ -147,32 +147,52 @@ const DATA = {
   ),
   combine: one('failover|union', oneOf(['failover', 'union']), 'failover', 'how several sources are used'),
   slurm: live(many('FILE|URL', nonEmpty, 'local exceptions (RFC 8416)')),
-  maxAge: one('DURATION|off', orOff(duration(0.001)), '24h', 'the age at which data counts as stale'),
-  onStale: one(
-    'refuse|keep|withdraw',
-    oneOf(['refuse', 'keep', 'withdraw']),
-    'refuse',
-    'with no fresh data: close sessions and answer No Data, go on serving, or serve an empty table',
+  maxAge: live(one('DURATION|off', orOff(duration(0.001)), '24h', 'the age at which data counts as stale')),
+  onStale: live(
+    one(
+      'refuse|keep|withdraw',
+      oneOf(['refuse', 'keep', 'withdraw']),
+      'refuse',
+      'with no fresh data: close sessions and answer No Data, go on serving, or serve an empty table',
+    ),
   ),
-  ignoreExpiry: toggle('keep records past their expiry time'),
-  maxDrop: one(
-    'PERCENT|off',
-    orOff(percent),
-    '20%',
-    "hold an update that is empty, or withdraws more of a source's or a trust anchor's records",
+  ignoreExpiry: live(toggle('keep records past their expiry time')),
+  maxLag: live({
+    ...one('DURATION|off', orOff(duration(0.001)), '3h', 'pass over a source that is this much older than a later one'),
+    default: '3h; off with --max-age off',
+  }),
+  maxDrop: live(
+    one(
+      'PERCENT|off',
+      orOff(percent),
+      '20%',
+      'hold an update that withdraws more of the table, of a trust anchor or of a kind of record; off also lets empty, stranding and sweeping updates pass',
+    ),
   ),
-  holdFor: one('DURATION', duration(), '1h', 'let a held update through after this long, if the source insists'),
+  maxStranded: live(
+    one(
+      'N|off',
+      orOff(integer(0, 1e9)),
+      '1000',
+      'hold an update that withdraws more VRPs, of over 50 origins, whose routes would then be invalid',
+    ),
+  ),
+  holdFor: live(
+    one(
+      'DURATION|off',
+      orOff(duration()),
+      '1h',
+      'let a held update through after this long, if no source offers a better one; off leaves it to an operator',
+    ),
+  ),
   routes: optional(
     'FILE|URL',
     parseLocation,
     'routes that matter, as a list or an MRT dump; each update reports which it turns invalid',
   ),
   localAs: optional('ASN', parseAsn, 'the origin of those routes that have an empty path'),
-  maxNewlyInvalid: one(
-    'N|off',
-    orOff(integer(0, 1e9)),
-    'off',
-    'hold an update that would turn more of those routes invalid',
+  maxNewlyInvalid: live(
+    one('N|off', orOff(integer(0, 1e9)), 'off', 'hold an update that would turn more of those routes invalid'),
   ),
   mirror: toggle('take session IDs and serials from the one upstream rtrelay'),
 };

@@ -51,6 +51,7 @@ export class Service {
     const policy = {
       ...settings,
       ...overrides.policy,
+      holdFor: settings.holdFor ?? Number.POSITIVE_INFINITY,
       maxDrop: mirror ? undefined : maxDrop,
       expiryInterval: notifyInterval,
     };

@@ -34,6 +34,7 @@ function checkMirror(settings: Settings, given: ReadonlySet<string>): void {
     combine === 'union' && '--combine union',
     given.has('maxDrop') && maxDrop !== undefined && '--max-drop',
     settings.maxNewlyInvalid !== undefined && '--max-newly-invalid',
+    given.has('maxStranded') && settings.maxStranded !== undefined && '--max-stranded',
     given.has('holdFor') && '--hold-for',
     rtrVersion < 2 && '--rtr-version',
   ].find(Boolean);
@@ -79,7 +80,9 @@ export async function readSettings(sources: readonly string[], flags: Flags): Pr
   const texts = sources.length > 0 ? sources : ((fromVariable('sources', true) ?? file?.get('sources'))?.texts ?? []);
   if (texts.length === 0)
     refuse("no source; give the validator's export, as in rtrelay serve /var/db/rpki-client/json");
-  const settings = { ...options, sources: parseLocations(texts), slurm: parseLocations(options.slurm) };
+  // Whoever turns --max-age off has sources whose dates mean little.
+  const maxLag = options.maxAge === undefined && !given.has('maxLag') ? undefined : options.maxLag;
+  const settings = { ...options, maxLag, sources: parseLocations(texts), slurm: parseLocations(options.slurm) };
   if (settings.mirror) checkMirror(settings, given);
   checkTogether(settings);
   await checkSchedule(settings.refresh);
