@@ -6,6 +6,8 @@ export interface Timer {
 export interface Clock {
   /** Milliseconds since the Unix epoch. */
   now(): number;
+  /** Milliseconds since some fixed moment. Unlike `now`, it does not jump when the system's time is set. */
+  elapsed(): number;
   after(milliseconds: number, action: () => void): Timer;
 }
 
@@ -14,6 +16,7 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: () => Date.now(),
+  elapsed: () => performance.now(),
   after(milliseconds, action) {
     let timeout: NodeJS.Timeout;
     const wait = (left: number): void => {

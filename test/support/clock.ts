@@ -3,6 +3,7 @@ import type { Clock } from '../../src/runtime/clock.ts';
 /** A clock that moves only when told to. */
 export class ManualClock implements Clock {
   #now: number;
+  #stepped = 0;
   #timers = new Set<{ due: number; action: () => void }>();
 
   constructor(now = Date.UTC(2026, 0, 1)) {
@@ -10,7 +11,16 @@ export class ManualClock implements Clock {
   }
 
   now() {
+    return this.#now + this.#stepped;
+  }
+
+  elapsed() {
     return this.#now;
+  }
+
+  /** Sets the time of day forwards or back, as an operator or NTP does. No time passes. */
+  step(milliseconds: number) {
+    this.#stepped += milliseconds;
   }
 
   after(milliseconds: number, action: () => void) {
