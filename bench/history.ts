@@ -34,7 +34,8 @@ export function addHistory(stateDirectory: string, workload: Workload): { update
   const read = (into: Buffer) => {
     position += saved.copy(into, 0, position);
   };
-  const { snapshot, sources } = runWhole(decodeState(read, saved.length));
+  const { snapshot, ...rest } = runWhole(decodeState(read, saved.length));
+  if (!snapshot) throw new Error('the saved state has no table');
 
   const response = readFileSync(workload.responseFile);
   const offsets = shuffle(Uint32Array.from(vrpOffsets(response)), seeded(1));
@@ -57,7 +58,7 @@ export function addHistory(stateDirectory: string, workload: Workload): { update
   });
 
   rmSync(file);
-  for (const piece of encodeState({ snapshot: { ...snapshot, history }, sources })) {
+  for (const piece of encodeState({ ...rest, snapshot: { ...snapshot, history } })) {
     appendFileSync(file, piece, { mode: 0o600 });
   }
   return { updates, oldest };

@@ -1,8 +1,9 @@
 import { formatPath, verifyPath } from '../routes/as-path.ts';
+import { findPair, type Tally } from '../routes/pairs.ts';
 import { readRoutes } from '../routes/read-routes.ts';
 import type { Route } from '../routes/route.ts';
 import { type Routes, withRoutes } from '../routes/route-input.ts';
-import { findPair, requireRoutes, type Tally, tallyRoutes } from '../routes/tally.ts';
+import { requireRoutes, tallyRoutes } from '../routes/tally.ts';
 import { InputError, quote } from '../runtime/errors.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
 import { type PathResult, PathVerifier, ROLES, type Role } from '../table/aspa-path.ts';

@@ -1,6 +1,6 @@
 // The state of every route under one table, and what changes under another.
 
-import { originAt, type Tally } from '../routes/tally.ts';
+import { originAt, type Tally } from '../routes/pairs.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type InvalidReason, type OriginIndex, type OriginState, reasonOf, stateOf } from '../table/origin.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';

@@ -1,6 +1,6 @@
 // What a policy does with each route. It looks at all routes together, so their order does not matter.
 
-import { originAt, type Tally } from '../routes/tally.ts';
+import { originAt, type Tally } from '../routes/pairs.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type OriginState, stateOf } from '../table/origin.ts';
 import { prefixSlot } from '../table/prefix.ts';

@@ -1,6 +1,6 @@
 // The counts of an audit.
 
-import { originAt, type Tally } from '../routes/tally.ts';
+import { originAt, type Tally } from '../routes/pairs.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import type { FailingHop, PathResult } from '../table/aspa-path.ts';
 import { type InvalidReason, reasonOf, stateOf } from '../table/origin.ts';

@@ -1,66 +1,145 @@
-// Tells the log what has changed in the cache, once per change.
+// Tells the log how one status differs from the one before.
 
-import type { Snapshot } from '../publish/snapshot.ts';
+import { describeNewlyInvalid, type NewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
 import type { Log } from '../runtime/log.ts';
+import { runSliced } from '../runtime/slices.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, sizeOf } from '../table/table.ts';
-import type { Cache } from './cache.ts';
+import type { SourceStatus } from './source-status.ts';
+import type { CacheStatus } from './status.ts';
 
 /** The API has the rest. */
-const RULES_LOGGED = 20;
+const LOGGED = { rules: 20, routes: 10, warnings: 5 };
 
-const WHILE_STALE = {
-  refuse: 'routers get No Data',
-  keep: 'routers get the stale one',
-  withdraw: 'routers get an empty table',
+type Topic = (log: Log, status: CacheStatus, previous: CacheStatus | undefined) => void;
+
+function news(messages: readonly string[], earlier: readonly string[] = []): string[] {
+  return messages.filter((message) => !earlier.includes(message));
+}
+
+function logSource(log: Log, source: SourceStatus, previous: SourceStatus | undefined): void {
+  const say = (level: keyof Log, message: string, fields: object = {}): void =>
+    log[level]({ source: source.name, ...fields }, `${source.name}: ${message}`);
+  const { reported, failure, problem, ignored } = source;
+  const failedAgain = reported.failure !== undefined && reported.failure !== previous?.reported.failure;
+  const isNews = failure !== previous?.failure || (failedAgain && reported.forced);
+  if (failure && (isNews || failedAgain)) {
+    const cause = reported.failure?.cause ?? 'stale';
+    say(!isNews ? 'debug' : cause === 'not-ready' ? 'warn' : 'error', failure, { cause });
+  }
+  if (!failure && previous?.failure) say('info', 'it can be read again');
+  for (const warning of news(reported.warnings, previous?.reported.warnings))
+    say('warn', warning, reported.skipped ? { skipped: reported.skipped } : {});
+  if (ignored?.cause === 'older' && ignored.message !== previous?.ignored?.message) say('warn', ignored.message);
+  if (source.freshness && problem && problem !== previous?.problem && problem !== failure)
+    say(source.freshness.fresh ? 'warn' : 'error', problem);
+}
+
+const logSources: Topic = (log, { sources }, previous) => {
+  for (const source of sources)
+    logSource(
+      log,
+      source,
+      previous?.sources.find(({ key }) => key === source.key),
+    );
 };
 
-export function keepJournal(cache: Cache, log: Log): void {
-  const last = new Map<string, string | undefined>();
-  const isNews = (topic: string, state: string | undefined): boolean => {
-    const changed = state !== last.get(topic);
-    last.set(topic, state);
-    return changed;
-  };
+function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefined): void {
+  if (!found?.count) return;
+  const fields = { newlyInvalid: found.count, routes: found.routes.slice(0, LOGGED.routes) };
+  log.warn(fields, `${opening} ${describeNewlyInvalid(found)}`);
+}
 
-  const logTable = ({ serial, table, history }: Snapshot, previous: string | undefined): void => {
-    const change = history.at(-1);
-    const delta = change &&
-      previous !== undefined && { announced: sizeOf(change.delta.added), withdrawn: sizeOf(withdrawals(change.delta)) };
-    log.info(
-      { serial, ...countsOf(table), ...delta, expired: cache.product?.expired || undefined },
-      `serving serial ${serial}`,
-    );
-  };
-
-  const logRules = (): void => {
-    const { rules, effects } = cache.product ?? {};
-    if (!rules || !effects) return;
-    const summary = `SLURM: ${ruleCount(rules)} rules removed ${effects.removed} records and added ${sizeOf(effects.added)}`;
-    const reports = reportRules(rules, effects, 0, RULES_LOGGED);
-    if (isNews('rules', summary + JSON.stringify(reports))) log.info({ rules: reports }, summary);
-  };
-
-  cache.on('settled', () => {
-    const { choice, feeds, publisher, product } = cache;
-    const { snapshot } = publisher;
-    const names = choice.fresh ? choice.feeds.map(({ location }) => location.name).join(', ') : undefined;
-    if (isNews('sources', names) && names && feeds.length > 1) log.info({}, `the table now comes from ${names}`);
-    for (const feed of feeds) {
-      const source = feed.location.name;
-      const stale = feed.accepted && !feed.isFresh(cache.now) ? feed.problem(cache.now) : undefined;
-      if (isNews(`stale ${source}`, stale) && stale) log.error({ source }, `${source}: ${stale}`);
+const logHolds: Topic = (log, { decision: { holds, released }, routersGet, routes }, previous) => {
+  const earlier = previous?.decision.holds ?? [];
+  if (released) {
+    const { name, id, reason } = released.hold;
+    const why = released.by === 'operator' ? 'on request' : 'because the source insists';
+    log.warn({ source: name, hold: id, reason }, `${name}: released the held update ${why}`);
+  }
+  for (const { key, name } of earlier) {
+    if (key !== released?.hold.key && !holds.some((hold) => hold.key === key))
+      log.info({ source: name }, `${name}: its update is no longer held; ${routersGet}`);
+  }
+  for (const { id, name, reason, releaseAt, before, after } of holds) {
+    const isNew = !earlier.some((hold) => hold.id === id);
+    const ends = `a good export, POST /api/v1/release${releaseAt === undefined ? '' : ' or --hold-for'}`;
+    if (isNew)
+      log.warn(
+        { source: name, hold: id },
+        `${name}: holding an update: ${reason}; ${routersGet}; the hold ends with ${ends}`,
+      );
+    if (routes?.tally && (isNew || routes.tally !== previous?.routes?.tally)) {
+      void runSliced(newlyInvalid(routes.tally, before, after)).then((found) =>
+        logNewlyInvalid(log, `${name}: the held update would turn`, found),
+      );
     }
-    const starved =
-      !choice.fresh && choice.feeds.length > 0
-        ? WHILE_STALE[snapshot ? (sizeOf(snapshot.table) > 0 ? 'keep' : 'withdraw') : 'refuse']
-        : undefined;
-    if (isNews('starved', starved) && starved) log.error({}, `there is no fresh table; ${starved}`);
-    if (isNews('warnings', product?.warnings.join()))
-      for (const warning of product?.warnings.slice(0, 5) ?? []) log.warn({}, warning);
-    logRules();
-    const previous = last.get('table');
-    if (isNews('table', snapshot && `${snapshot.session} ${snapshot.serial}`) && snapshot) logTable(snapshot, previous);
-  });
+  }
+};
+
+const logService: Topic = (log, status, previous) => {
+  const origin = ({ ready, decision }: CacheStatus): string =>
+    ready ? decision.served.map(({ member }) => member.name).join(', ') : '';
+  if (status.ready && status.sources.length > 1 && origin(status) !== (previous && origin(previous)))
+    log.info({}, `the table now comes from ${origin(status)}`);
+  if (status.state === 'stale' && (previous?.state !== 'stale' || previous.routersGet !== status.routersGet))
+    log.error({}, `there is no fresh table; ${status.routersGet}`);
+};
+
+function rulesLine({ candidate }: CacheStatus): { summary: string; rules: object } | undefined {
+  if (!candidate?.effects) return undefined;
+  const { rules, effects } = candidate;
+  const summary = `SLURM: ${ruleCount(rules)} rules removed ${effects.removed} records and added ${sizeOf(effects.added)}`;
+  return { summary, rules: reportRules(rules, effects, 0, LOGGED.rules) };
+}
+
+const logSlurm: Topic = (log, status, previous) => {
+  const { rules, error } = status.slurm;
+  if (error && error !== previous?.slurm.error) log.error({}, `${error}; the last good SLURM rules stay in use`);
+  for (const { name, warnings } of rules.files) {
+    const earlier = previous?.slurm.rules.files.find((file) => file.name === name);
+    for (const warning of news(warnings, earlier?.warnings)) log.warn({ slurm: name }, `${name}: ${warning}`);
+  }
+  const line = status.candidate !== previous?.candidate && rulesLine(status);
+  if (line && JSON.stringify(line) !== JSON.stringify(previous && rulesLine(previous)))
+    log.info({ rules: line.rules }, line.summary);
+};
+
+const logRoutes: Topic = (log, { routes }, previous) => {
+  if (!routes) return;
+  const { name, failure, tally } = routes;
+  if (failure && failure !== previous?.routes?.failure)
+    log.error({}, `${failure}; ${tally ? 'the last good list stays in use' : 'no routes are being watched'}`);
+  if (!tally || tally === previous?.routes?.tally) return;
+  const skipped = Object.entries(tally.skipped).map(([kind, count]) => `skipped ${kind}: ${count}`);
+  for (const warning of [...tally.warnings, ...skipped]) log.warn({}, `${name}: ${warning}`);
+  log.info({}, `watching ${tally.ipv4.size + tally.ipv6.size} distinct prefixes and origins from ${name}`);
+};
+
+const logTable: Topic = (log, { snapshot, candidate, routes }, previous) => {
+  const warnings = (of = candidate): readonly string[] => of?.warnings.slice(0, LOGGED.warnings) ?? [];
+  for (const warning of news(warnings(), previous?.candidate?.warnings)) log.warn({}, warning);
+  if (!snapshot) return;
+  const { session, serial, table, history, reused } = snapshot;
+  if (previous && reused && reused !== previous.latest?.reused)
+    log.warn(
+      { serial },
+      `the leader has used serial ${serial} for two different tables; routers that have it get Cache Reset`,
+    );
+  const before = previous?.snapshot;
+  if (before?.session === session && before.serial === serial) return;
+  const change = history.at(-1);
+  const delta = change &&
+    before && { announced: sizeOf(change.delta.added), withdrawn: sizeOf(withdrawals(change.delta)) };
+  log.info(
+    { serial, ...countsOf(table), ...delta, expired: candidate?.expired || undefined },
+    `serving serial ${serial}`,
+  );
+  if (change && serial !== previous?.latest?.serial)
+    void routes?.impactOf(change)?.then((found) => logNewlyInvalid(log, `serial ${serial} turned`, found));
+};
+
+export function logChanges(log: Log, status: CacheStatus, previous: CacheStatus | undefined): void {
+  for (const topic of [logSources, logRoutes, logHolds, logService, logSlurm, logTable]) topic(log, status, previous);
 }

@@ -1,244 +1,263 @@
-// Decides what routers are served, from the state of the sources, the SLURM rules and the time.
+// The running cache. Whenever an input changes it asks the gate, publishes what the gate says, and replaces its status.
 
 import { EventEmitter } from 'node:events';
-import type { Publisher } from '../publish/publisher.ts';
+import { type Decision, decide, type GateInput } from '../gate/decide.ts';
+import type { Hold } from '../gate/holds.ts';
+import { type GateMemory, NO_MEMORY } from '../gate/memory.ts';
+import type { GatePolicy } from '../gate/policy.ts';
+import type { Position } from '../protocol/pdu.ts';
+import type { SnapshotProvider } from '../publish/provider.ts';
+import { Publisher } from '../publish/publisher.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
+import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
+import { hasStepped, Timekeeper } from '../runtime/now.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
-import { runSliced } from '../runtime/slices.ts';
+import { runSliced, runWhole } from '../runtime/slices.ts';
 import type { RuleWatcher } from '../slurm/rule-watcher.ts';
-import type { Rules } from '../slurm/rules.ts';
 import type { Location } from '../sources/location.ts';
-import { openSource, type SourceOptions } from '../sources/open-source.ts';
 import type { Urgency } from '../sources/source.ts';
-import { EMPTY_TABLE, type Table } from '../table/table.ts';
-import type { Choice } from './combine.ts';
-import { type Edition, freshUntil, staleAt } from './edition.ts';
-import type { Feed, FeedContext, FeedPolicy } from './feed.ts';
-import { type Product, produce } from './pipeline.ts';
-import { Roster } from './roster.ts';
-
-export interface CachePolicy extends FeedPolicy {
-  readonly onStale: 'refuse' | 'keep' | 'withdraw';
-  /** Least seconds between two batches of expiries. */
-  readonly expiryInterval: number;
-  /** Serve the one source's session ID and serials. */
-  readonly mirror: boolean;
-  /** Kinds of record to leave out, as empty lists. */
-  readonly omit?: { readonly routerKeys?: []; readonly aspas?: [] };
-}
+import { type OpenSource, SourceSet } from '../sources/source-set.ts';
+import { EMPTY_TABLE } from '../table/table.ts';
+import { logChanges } from './cache-log.ts';
+import { lastCallAt, needsVerifying } from './polling.ts';
+import type { RouteWatch } from './route-watch.ts';
+import { savedStateOf } from './state/from-status.ts';
+import { restoreMemory } from './state/gate-memory.ts';
+import type { SavedState } from './state/saved-state.ts';
+import type { StateStore } from './state/store.ts';
+import { type CacheStatus, faultyStatus, nextStatus } from './status.ts';
 
 export interface CacheOptions {
   readonly clock: Clock;
   readonly log: Log;
-  readonly policy: CachePolicy;
+  /** Seconds for which a replaced serial still gets a delta. */
+  readonly history: number;
+  /** Serve the one source's session ID and serials. */
+  readonly mirror: boolean;
+  readonly routes?: RouteWatch;
+  /** Already open. */
+  readonly store?: StateStore;
 }
 
 /** What can be changed while it runs. */
 export interface Inputs {
+  readonly policy: GatePolicy;
+  /** In order of preference. */
   readonly sources: readonly Location[];
-  readonly sourceOptions: SourceOptions;
+  readonly open: OpenSource;
   /** Already loaded. */
   readonly slurm: RuleWatcher;
 }
 
-/** Timers do not follow the wall clock through a suspend or a step, so it is consulted at least this often. */
-const LONGEST_SLEEP_SECONDS = 60;
+/** Nothing announces that the system's time has been set, so it is looked at this often. */
+const CLOCK_CHECK_SECONDS = 1;
+/** After a decision that failed. */
+const RETRY_SECONDS = 10;
 
-/** Emits `settled` each time that it has brought the publisher up to date. */
-export class Cache extends EventEmitter<{ settled: [] }> {
-  readonly publisher: Publisher;
-  readonly policy: CachePolicy;
-  slurm: RuleWatcher | undefined;
-  /** The table as last made, with what it was made from. */
-  product: (Product & { readonly tables: readonly Table[]; readonly rules: Rules | undefined }) | undefined;
-  /** One more reason to hold an update of `feed` to `next`. */
-  objection: FeedContext['objection'] | undefined;
-  readonly #clock: Clock;
-  readonly #log: Log;
-  readonly #roster: Roster;
-  readonly #updating = new SingleFlight(() => this.#update());
+/** It emits `status` after each decision. */
+export class Cache extends EventEmitter<{ status: [] }> {
+  readonly #options: CacheOptions;
+  readonly #time: Timekeeper;
+  readonly #startedAt: number;
+  readonly #sources: SourceSet;
+  readonly #publisher: Publisher;
+  readonly #working = new SingleFlight(() => this.#work());
   readonly #alarm: Alarm;
-  #lastExpiryBatch = Number.NEGATIVE_INFINITY;
+  #inputs: Inputs;
+  #memory: GateMemory = NO_MEMORY;
+  #status: CacheStatus | undefined;
+  /** When to decide again if nothing else changes, in steady time. */
+  #due = Number.NEGATIVE_INFINITY;
+  /** The IDs of holds that are being released. */
+  #releasing: readonly string[] = [];
+  /** By source, the moment of going stale that it was last asked once more for. */
+  #lastCalls: ReadonlyMap<string, number | undefined> = new Map();
   #stopped = false;
 
-  constructor(publisher: Publisher, { clock, log, policy }: CacheOptions) {
+  private constructor(inputs: Inputs, options: CacheOptions, saved: SavedState | undefined) {
     super();
-    this.publisher = publisher;
-    this.policy = policy;
-    this.#clock = clock;
-    this.#log = log;
+    const { clock, log, routes, store } = options;
+    this.#options = options;
+    this.#inputs = inputs;
+    this.#time = new Timekeeper(clock);
+    this.#startedAt = this.#time.now().steady;
+    this.#sources = new SourceSet(this.#time);
+    this.#publisher = new Publisher(options);
     this.#alarm = new Alarm(clock);
-    this.#roster = new Roster({
-      clock,
-      log,
-      policy,
-      refusal: ({ upstream }) =>
-        policy.mirror && upstream?.version !== 2
-          ? 'a mirror needs RTR version 2 from its leader; check --max-version there'
-          : undefined,
-      objection: async (feed, next, from) =>
-        (from ? undefined : this.#roster.shortfall(feed, next, this.now)) ?? this.objection?.(feed, next, from),
-      changed: () => this.update(),
-    });
+    for (const part of [this.#sources, routes, store]) part?.on('change', () => void this.update());
+    if (saved) this.#memory = runWhole(restoreMemory(saved, inputs.sources, this.#time.now()));
+    if (!saved?.snapshot) return;
+    const { serial, history } = saved.snapshot;
+    this.#publisher.restore(saved.snapshot);
+    log.info({ serial }, `restored the session at serial ${serial}, with ${history.length} earlier serials`);
   }
 
-  /** In order of preference. */
-  get feeds(): readonly Feed[] {
-    return this.#roster.feeds;
+  /** Resolves once the saved table, if there is one and the gate allows it, is being served. */
+  static async start(inputs: Inputs, options: CacheOptions, saved?: SavedState): Promise<Cache> {
+    const cache = new Cache(inputs, options, saved);
+    await cache.#use(inputs, new Set(saved?.sources.keys()));
+    return cache;
   }
 
-  /** The sources behind the table. */
-  get choice(): Choice {
-    return this.#roster.choice;
+  get status(): CacheStatus {
+    if (!this.#status) throw new Error('the cache could not make its first decision');
+    return this.#status;
   }
 
-  /** Starts, or goes on with other inputs. `restored` has the last good table of earlier sources, by key. */
-  configure(
-    { sources, sourceOptions, slurm }: Inputs,
-    restored?: ReadonlyMap<string, Edition | undefined>,
-  ): Promise<void> {
-    for (const feed of this.feeds) feed.attach(undefined);
-    this.#roster.replace(sources, restored, this.now);
-    for (const [index, feed] of this.feeds.entries()) feed.attach(openSource(sources[index], sourceOptions, feed));
-    this.slurm?.stop();
-    this.slurm = slurm;
-    slurm.onChange = () => this.update();
-    return this.update();
+  get snapshots(): SnapshotProvider {
+    return this.#publisher;
   }
 
-  /** Resolves once routers are served whatever follows from the present state. */
+  /** Goes on with other inputs, and reads every source again. */
+  configure(inputs: Inputs): Promise<void> {
+    this.#inputs.slurm.removeAllListeners().stop();
+    void this.#options.routes?.refresh('force');
+    return this.#use(inputs);
+  }
+
+  /** Resolves once routers are served whatever follows from the present inputs. */
   update(): Promise<void> {
-    return this.#updating.request();
+    this.#due = Number.NEGATIVE_INFINITY;
+    return this.#working.request();
   }
 
-  /** Resolves when no update is under way. */
+  /** Resolves when no decision is under way. */
   idle(): Promise<void> {
-    return this.#updating.idle();
+    return this.#working.idle();
   }
 
+  /** Has every source look for news, and resolves once routers are served whatever follows from that. */
   async refresh(urgency: Urgency): Promise<void> {
-    await Promise.all([this.slurm?.refresh(urgency), ...this.feeds.map((feed) => feed.refresh(urgency))]);
+    const now = this.#time.now();
+    const sources = this.status.sources.map((source) =>
+      this.#sources.refresh(source.key, urgency === 'poll' && needsVerifying(source, now) ? 'verify' : urgency),
+    );
+    await Promise.all([this.#inputs.slurm.refresh(urgency), this.#options.routes?.refresh(urgency), ...sources]);
+    await this.update();
   }
 
-  /** Lets held updates through, and resolves with the names of their sources. */
-  async release(source?: string): Promise<string[]> {
-    const held = this.feeds.filter(({ hold, location }) => hold && (source ?? location.name) === location.name);
-    await Promise.all(held.map((feed) => feed.release('on request')));
-    return held.map(({ location }) => location.name);
+  askLeaderFor(position: Position): Promise<void> {
+    return this.#sources.askFor(position);
   }
 
-  /** Unix seconds. */
-  get now(): number {
-    return this.#clock.now() / 1000;
+  /** Lets these holds through, and resolves with those that were still held. With failover only one can be served. */
+  async release(holds: readonly Hold[]): Promise<Hold[]> {
+    const ids = holds.slice(0, this.#inputs.policy.combine === 'failover' ? 1 : undefined).map(({ id }) => id);
+    const released: Hold[] = [];
+    const collect = (): void => {
+      const hold = this.status.decision.released?.hold;
+      if (hold && ids.includes(hold.id)) released.push(hold);
+    };
+    this.on('status', collect);
+    this.#releasing = [...this.#releasing, ...ids];
+    await this.update();
+    this.off('status', collect);
+    await this.#options.store?.flush();
+    return released;
   }
 
-  isServing(feed: Feed): boolean {
-    return this.publisher.snapshot !== undefined && this.choice.feeds.includes(feed);
-  }
-
-  /** Why no fresh table is being served, if so. */
-  get problem(): string | undefined {
-    if (this.choice.fresh && this.publisher.snapshot) return undefined;
-    const { now } = this;
-    const problems = this.feeds.flatMap((feed) => {
-      const problem = feed.problem(now);
-      return problem ? `${feed.location.name}: ${problem}` : [];
-    });
-    return problems.join('; ') || 'the table is being prepared';
-  }
-
-  /** What the age of the served data counts from, in Unix seconds. In a union, the oldest source's. */
-  get timestamp(): number | undefined {
-    const times = this.choice.feeds.flatMap(({ accepted }) => accepted?.timestamp ?? []);
-    return times.length > 0 ? Math.min(...times) : undefined;
-  }
-
-  /** The table that routers would get if `feed` had `table`. */
-  async preview(feed: Feed, table: Table): Promise<Table> {
-    const others = this.policy.combine === 'union' ? this.choice.feeds.filter((other) => other !== feed) : [];
-    return (await this.#produce([...tablesOf(others), table], this.slurm?.rules)).table;
-  }
-
+  /** Stops deciding, and saves the state. */
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#alarm.cancel();
-    this.slurm?.stop();
-    for (const feed of this.feeds) feed.attach(undefined);
+    for (const part of [this.#inputs.slurm, this.#sources, this.#options.routes]) part?.stop();
     await this.idle();
+    await this.#options.store?.close();
   }
 
-  async #update(): Promise<void> {
+  #use(inputs: Inputs, known?: ReadonlySet<string>): Promise<void> {
+    this.#inputs = inputs;
+    this.#sources.replace(inputs.sources, inputs.open, known);
+    inputs.slurm.on('change', () => void this.update());
+    return this.update();
+  }
+
+  async #work(): Promise<void> {
     if (this.#stopped) return;
-    const { now } = this;
-    const choice = await this.#roster.choose(now);
+    const release = this.#releasing;
+    this.#releasing = [];
+    const now = this.#time.now();
     try {
-      if (choice) await this.#serve(choice, now);
-      this.#roster.choice = choice ?? this.choice;
+      if (now.steady >= this.#due || hasStepped(this.status.now, now)) {
+        this.#due = Number.POSITIVE_INFINITY;
+        // A new table is a new baseline, by which the holds that remain are judged at once.
+        while ((await this.#decide(release)).validFor === 0);
+      }
     } catch (error) {
-      this.#log.error({ err: error }, 'could not prepare the table; the last one stays');
+      this.#options.log.error({ err: error }, 'could not prepare the table; the last one stays');
+      this.#status &&= faultyStatus(this.#status, reason(error), now);
+      this.#due = now.steady + RETRY_SECONDS;
     }
-    if (this.#stopped) return;
-    this.#alarm.set(Math.ceil(this.#nextDeadline(now) * 1000 - this.#clock.now()), () => void this.update());
-    if (choice) this.emit('settled');
+    if (this.#stopped || !this.#status) return;
+    const seconds = Math.min(this.#due - this.#time.now().steady, this.#makeLastCalls(), CLOCK_CHECK_SECONDS);
+    this.#alarm.set(Math.max(0, Math.ceil(seconds * 1000)), () => void this.#working.request());
   }
 
-  /** When time alone next changes something. */
-  #nextDeadline(now: number): number {
-    const { feeds, retired, patientUntil } = this.#roster;
-    const editions = [...feeds, ...retired].flatMap(({ accepted }) => accepted ?? []);
-    const ends = editions.flatMap((edition) => [freshUntil(edition, this.policy), this.#endOfService(edition)]);
-    return Math.min(
-      now + LONGEST_SLEEP_SECONDS,
-      ...[...ends, this.#nextExpiryBatch(), patientUntil].filter((time) => time > now),
-    );
+  async #decide(release: readonly string[]): Promise<Decision> {
+    const { mirror, routes, store, log } = this.#options;
+    const { policy } = this.#inputs;
+    const [now, sources, slurm] = [this.#time.now(), this.#sources.states, this.#inputs.slurm.state];
+    const watched = routes && (routes.state.tried ? routes.state.tally : 'loading');
+    const input: GateInput = {
+      policy,
+      sources,
+      rules: slurm.rules,
+      routes: watched,
+      release,
+      now,
+      startedAt: this.#startedAt,
+    };
+    const decision = await runSliced(decide(input, this.#memory));
+    await this.#publish(decision);
+    this.#memory = decision.memory;
+    this.#due = Math.min(this.#due, now.steady + (decision.validFor || Number.POSITIVE_INFINITY));
+
+    const previous = this.#status;
+    const facts = {
+      ...this.#publisher.state,
+      now,
+      policy,
+      mirror,
+      decision,
+      slurm,
+      routes: routes?.state,
+      store: store?.state,
+    };
+    const status = nextStatus(previous, facts, sources);
+    this.#status = status;
+    logChanges(log, status, previous);
+    if (status.latest || decision.holds.length > 0) store?.update(savedStateOf(status));
+    this.emit('status');
+    return decision;
   }
 
-  /** When the last record expires, routers get time for its batch, its notify and their query before --on-stale. */
-  #endOfService(edition: Edition): number {
-    const { policy } = this;
-    return Math.min(staleAt(edition, policy), freshUntil(edition, policy) + 2 * policy.expiryInterval + 10);
+  async #publish({ service, served, memory }: Decision): Promise<void> {
+    const publisher = this.#publisher;
+    const before = publisher.state.latest;
+    const table = service === 'empty' ? EMPTY_TABLE : memory.run?.candidate?.table;
+    const position = served.at(0)?.member.dated.position;
+    if (table && !this.#options.mirror) await publisher.publish(table);
+    else if (table && position) await publisher.adopt(position, table);
+    else publisher.suspend(service === 'refused');
+    const change = publisher.snapshot?.history.at(-1);
+    if (table && before && change && change !== before.history.at(-1))
+      this.#options.routes?.published(change, before.table, table);
   }
 
-  async #serve({ feeds, fresh }: Choice, now: number): Promise<void> {
-    const { publisher, policy } = this;
-    const editions = feeds.flatMap(({ accepted }) => accepted ?? []);
-    const stale = !fresh && (!publisher.snapshot || editions.some((edition) => now >= this.#endOfService(edition)));
-    const exhausted = editions.every((edition) => !policy.ignoreExpiry && now >= edition.lastExpiry);
-    if (editions.length === 0 || (stale && policy.onStale === 'refuse')) return publisher.suspend();
-    if (stale && policy.onStale === 'withdraw') return publisher.publish(EMPTY_TABLE);
-    if (exhausted && !publisher.snapshot) return;
-    const [{ table, position }] = editions;
-    if (policy.mirror) return position && publisher.adopt(position, table);
-    const tables = tablesOf(feeds);
-    const rules = this.slurm?.rules;
-    const old = this.product;
-    const same =
-      old &&
-      old.rules === rules &&
-      old.tables.length === tables.length &&
-      old.tables.every((one, index) => one === tables[index]);
-    let product = same && now < this.#nextExpiryBatch() ? old : undefined;
-    if (same && !product) this.#lastExpiryBatch = now;
-    product ??= { ...(await this.#produce(tables, rules)), tables, rules };
-    await publisher.publish(product.table);
-    this.product = product;
+  /** Asks each source that is about to go stale once more, and gives the seconds until the next such call. */
+  #makeLastCalls(): number {
+    const now = this.#time.now();
+    const calls = new Map<string, number | undefined>();
+    let next = Number.POSITIVE_INFINITY;
+    for (const source of this.status.sources) {
+      const { key, freshness } = source;
+      const wait = (lastCallAt(source, now) ?? Number.POSITIVE_INFINITY) - now.wall;
+      if (wait > 0) next = Math.min(next, wait);
+      else if (this.#lastCalls.get(key) !== freshness?.staleAt) void this.#sources.refresh(key, 'verify');
+      calls.set(key, wait > 0 ? this.#lastCalls.get(key) : freshness?.staleAt);
+    }
+    this.#lastCalls = calls;
+    return next;
   }
-
-  async #produce(tables: readonly Table[], rules: Rules | undefined): Promise<Product> {
-    const { ignoreExpiry, omit = {} } = this.policy;
-    const product = await runSliced(produce(tables, rules, ignoreExpiry ? undefined : this.now));
-    return Object.keys(omit).length > 0 ? { ...product, table: { ...product.table, ...omit } } : product;
-  }
-
-  #nextExpiryBatch(): number {
-    return Math.max(
-      this.product?.nextExpiry ?? Number.POSITIVE_INFINITY,
-      this.#lastExpiryBatch + this.policy.expiryInterval,
-    );
-  }
-}
-
-function tablesOf(feeds: readonly Feed[]): Table[] {
-  return feeds.flatMap(({ accepted }) => accepted?.table ?? []);
 }

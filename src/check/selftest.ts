@@ -3,6 +3,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Export } from '../formats/export.ts';
 import { WRITERS } from '../formats/write.ts';
 import { carriedBy } from '../protocol/payload.ts';
 import { DEFAULT_TIMERS, VERSIONS, type Version } from '../protocol/pdu.ts';
@@ -70,19 +71,15 @@ export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
   const publisher = new Publisher({ clock, history: 3600 });
   const server = new RtrServer(publisher, { clock, log: silentLog, timers: DEFAULT_TIMERS, notifyInterval: 0 });
   const clients: SelftestClient[] = [];
-  let source: Source | undefined;
+  let source: Source<Export> | undefined;
   /** Hands `next` to the cache the way a validator does. */
   const publish = async (next: Table): Promise<void> => {
     source?.stop();
     await writeFileAtomically(path, WRITERS.json(next, {}));
     await new Promise<void>((resolve, failure) => {
-      source = new FileSource(EXPORT_READER, path, clock, {
-        reading: async ({ content }) => {
-          await publisher.publish(content.table);
-          resolve();
-          return true;
-        },
-        failure,
+      source = new FileSource(EXPORT_READER, path, clock).once('report', (report) => {
+        if (report.kind === 'read') resolve(publisher.publish(report.content.table));
+        if (report.kind === 'failed') failure(report.error);
       });
     });
   };

@@ -1,7 +1,7 @@
 import { ROUTES_MODULE } from '../cache/route-watch.ts';
 import { silentLog } from '../runtime/log.ts';
 import { readDocument } from '../sources/read-source.ts';
-import { loadAdminToken, loadInputs, loadSecurities } from './load-config.ts';
+import { loadAdminToken, loadInputs, loadSecurities, loadSourceOptions } from './load-config.ts';
 import { Exit, note, print } from './output.ts';
 import type { Settings } from './settings.ts';
 
@@ -9,12 +9,11 @@ import type { Settings } from './settings.ts';
 export async function checkConfig(settings: Settings): Promise<number> {
   await loadSecurities({ ...settings, stateDir: undefined }, {}, silentLog);
   await loadAdminToken(settings);
-  const { slurm, sourceOptions } = await loadInputs(
-    settings,
-    {},
-    { ...silentLog, warn: (_, message) => note(`warning: ${message}`) },
-  );
+  const sourceOptions = await loadSourceOptions(settings, {});
+  const { slurm } = await loadInputs(settings, {}, sourceOptions);
   slurm.stop();
+  for (const { name, warnings } of slurm.state.rules.files)
+    for (const warning of warnings) note(`warning: ${name}: ${warning}`);
   const { routes } = settings;
   if (routes)
     await readDocument(

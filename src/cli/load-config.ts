@@ -1,6 +1,8 @@
 // Reads and checks every file that the settings name. Nothing running is touched, so a fault here changes nothing.
 
-import type { CachePolicy, Inputs } from '../cache/cache.ts';
+import type { Inputs } from '../cache/cache.ts';
+import type { Slurm } from '../formats/slurm.ts';
+import type { GatePolicy } from '../gate/policy.ts';
 import type { HttpContext } from '../http/context.ts';
 import { systemClock as clock } from '../runtime/clock.ts';
 import { readSecretFile, readSmallFile } from '../runtime/files.ts';
@@ -8,7 +10,7 @@ import type { Log } from '../runtime/log.ts';
 import type { Security, ServerOptions } from '../server/server.ts';
 import { RuleWatcher } from '../slurm/rule-watcher.ts';
 import type { HttpOptions } from '../sources/loader.ts';
-import type { SourceOptions } from '../sources/open-source.ts';
+import { openSource, type SourceOptions } from '../sources/open-source.ts';
 import type { Transport } from '../transport/address.ts';
 import { clientHandshake } from '../transport/credentials.ts';
 import { tcpHandshake } from '../transport/socket-link.ts';
@@ -22,7 +24,7 @@ export interface StayrtrOverrides {
   readonly conditions?: SourceOptions['conditions'];
   readonly freezeSlurm?: boolean;
   readonly ssh?: Pick<SshServerOptions, 'authorizedKeys' | 'anyUserWithKey'>;
-  readonly policy?: Pick<CachePolicy, 'omit'>;
+  readonly policy?: Pick<GatePolicy, 'omit'>;
   readonly server?: Pick<ServerOptions, 'silent' | 'onlyHighestVersion'>;
   readonly routes?: HttpContext['stayrtr'];
 }
@@ -96,9 +98,8 @@ async function httpCredentials(url: string, settings: Settings): Promise<HttpOpt
   };
 }
 
-/** The SLURM files in the result are being watched: stop them if it is not used. */
-export async function loadInputs(settings: Settings, overrides: StayrtrOverrides, log: Log): Promise<Inputs> {
-  const { sources, timeout } = settings;
+export async function loadSourceOptions(settings: Settings, overrides: StayrtrOverrides): Promise<SourceOptions> {
+  const { sources, timeout, mirror } = settings;
   const flags = { ...settings, md5Key: settings.upstreamMd5Key, bearerTokenFile: undefined };
   const connection = await connectionOptions(
     flags,
@@ -115,8 +116,43 @@ export async function loadInputs(settings: Settings, overrides: StayrtrOverrides
     if (source.kind === 'cache') await clientHandshake(source.address, connection);
     if (source.kind === 'url') (await import('../transport/tls.ts')).tlsOptions(await credentials(source.url));
   }
-  const sourceOptions = { clock, timeout, connection, credentials, conditions: overrides.conditions };
-  const slurm = await RuleWatcher.load(settings.slurm, sourceOptions, log);
+  return { clock, timeout, connection, credentials, conditions: overrides.conditions, mirror };
+}
+
+function policyOf(settings: Settings, overrides: StayrtrOverrides): GatePolicy {
+  const { combine, maxAge, ignoreExpiry, onStale, maxLag, maxStranded, maxNewlyInvalid, holdFor } = settings;
+  // A mirror's leader has judged the table already.
+  const maxDrop = settings.mirror ? undefined : settings.maxDrop;
+  const expiryInterval = settings.notifyInterval;
+  return {
+    combine,
+    maxAge,
+    ignoreExpiry,
+    onStale,
+    maxLag,
+    maxDrop,
+    maxStranded,
+    maxNewlyInvalid,
+    holdFor,
+    expiryInterval,
+    ...overrides.policy,
+  };
+}
+
+/** The SLURM files in the result are being watched: stop them if it is not used. */
+export async function loadInputs(
+  settings: Settings,
+  overrides: StayrtrOverrides,
+  sourceOptions: SourceOptions,
+  savedSlurm?: ReadonlyMap<string, Slurm>,
+): Promise<Inputs> {
+  const slurm = await RuleWatcher.load(settings.slurm, sourceOptions, savedSlurm);
   if (overrides.freezeSlurm) slurm.stop();
-  return { sources, sourceOptions, slurm };
+  const { sources } = settings;
+  return {
+    policy: policyOf(settings, overrides),
+    sources,
+    open: (location) => openSource(location, sourceOptions),
+    slurm,
+  };
 }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { editionOf, staleness } from '../cache/edition.ts';
+import { freshnessOf } from '../gate/freshness.ts';
 import { InputError } from '../runtime/errors.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { parseLocation } from '../sources/location.ts';
@@ -8,7 +8,7 @@ import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { note, progress } from './output.ts';
 
 /** The defaults of `serve`. */
-const AGE_POLICY = { maxAge: 24 * 3600, ignoreExpiry: false };
+const AGE_POLICY = { maxAge: 24 * 3600, ignoreExpiry: false, maxDrop: 20, expiryInterval: 60 };
 
 /** Reads a SOURCE for a command, with progress on a terminal and a note for anything doubtful. */
 export async function read(source: string, flags: ClientFlags): Promise<Contents> {
@@ -26,11 +26,7 @@ export async function read(source: string, flags: ClientFlags): Promise<Contents
   }).finally(progress);
   if (contents.supplement) warn('it has no list of VRPs, only router keys or ASPAs');
   const now = Date.now() / 1000;
-  const stale = staleness(
-    runWhole(editionOf({ content: contents, modified: contents.modified, seconds: 0 }, now)),
-    AGE_POLICY,
-    now,
-  );
-  if (stale) warn(stale.why);
+  const { why } = runWhole(freshnessOf({ ...contents, readAt: now }, AGE_POLICY, { wall: now, steady: now }));
+  if (why) warn(why);
   return contents;
 }

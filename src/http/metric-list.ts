@@ -1,6 +1,9 @@
 // Every metric, defined once. Values are read when Prometheus scrapes, so each series is there from the start.
 
-import type { Feed } from '../cache/feed.ts';
+import { routesError } from '../cache/route-watch.ts';
+import type { SourceStatus } from '../cache/source-status.ts';
+import type { CacheStatus } from '../cache/status.ts';
+import type { Hold } from '../gate/holds.ts';
 import { ERROR_NAMES } from '../protocol/error-report.ts';
 import { VERSIONS } from '../protocol/pdu.ts';
 import { runSliced } from '../runtime/slices.ts';
@@ -12,7 +15,7 @@ import { countsOf, EMPTY_TABLE, sizeOf } from '../table/table.ts';
 import { TRANSPORTS } from '../transport/address.ts';
 import type { HttpContext } from './context.ts';
 import { eventLoopDelay } from './event-loop.ts';
-import { trustAnchorCountsOf } from './views.ts';
+import { heldRoutes, routeCounts, trustAnchorCountsOf } from './views.ts';
 
 /** The label values in order, then the value. */
 export type Sample = readonly [...labels: string[], value: number];
@@ -35,22 +38,42 @@ export function metric(name: string, help: string, read: MetricSpec['read']): Me
   return { name: bare, counter: bare.endsWith('_total'), labels, help, read };
 }
 
+/** A metric that the cache's status alone gives. */
+function ofCache(name: string, help: string, read: (status: CacheStatus) => Reading | Promise<Reading>): MetricSpec {
+  return metric(name, help, ({ cache }) => read(cache.status));
+}
+
 function perSource(
   name: string,
   help: string,
-  read: (feed: Feed, context: HttpContext) => number | boolean | undefined,
+  read: (source: SourceStatus) => number | boolean | undefined,
 ): MetricSpec {
-  return metric(`${name}{source}`, help, (context) =>
-    context.cache.feeds.map((feed) => [feed.location.name, Number(read(feed, context) ?? 0)]),
+  return ofCache(`${name}{source}`, help, ({ sources }) =>
+    sources.map((source) => [source.name, Number(read(source) ?? 0)]),
   );
+}
+
+/** For each source, and for one that was taken out of a union and whose leaving is held. */
+function perHold(
+  name: string,
+  help: string,
+  read: (hold: Hold, status: CacheStatus) => Promise<number> | number,
+): MetricSpec {
+  return ofCache(`${name}{source}`, help, async (status) => {
+    const values = new Map(status.sources.map((source) => [source.name, 0]));
+    for (const hold of status.decision.holds) values.set(hold.name, await read(hold, status));
+    return [...values];
+  });
 }
 
 const byCode = (counts: readonly number[]): Sample[] =>
   counts.map((value, code) => [code < ERROR_NAMES.length ? String(code) : 'other', value]);
 
-async function records({ cache }: HttpContext): Promise<Sample[]> {
-  const byTrustAnchor = await trustAnchorCountsOf(cache.publisher.snapshot?.table ?? EMPTY_TABLE);
-  return [...new Map([['', countsOf(EMPTY_TABLE)], ...byTrustAnchor])].flatMap(([name, counts]): Sample[] => [
+/** A trust anchor that has lost all its records stays, at 0, so that an alert on its loss can fire. */
+async function records({ snapshot, trustAnchors }: CacheStatus): Promise<Sample[]> {
+  const none = ['', ...trustAnchors].map((name) => [name, countsOf(EMPTY_TABLE)] as const);
+  const served = await trustAnchorCountsOf(snapshot?.table ?? EMPTY_TABLE);
+  return [...new Map([...none, ...served])].flatMap(([name, counts]): Sample[] => [
     ['vrp', 'ipv4', name, counts.ipv4],
     ['vrp', 'ipv6', name, counts.ipv6],
     ['router_key', '', name, counts.routerKeys],
@@ -58,13 +81,13 @@ async function records({ cache }: HttpContext): Promise<Sample[]> {
   ]);
 }
 
-function expiring({ cache }: HttpContext): Promise<Sample[]> {
-  const table = (cache.policy.ignoreExpiry ? undefined : cache.publisher.snapshot?.table) ?? EMPTY_TABLE;
+function expiring({ cache: { status }, clock }: HttpContext): Promise<Sample[]> {
+  const table = (status.policy.ignoreExpiry ? undefined : status.snapshot?.table) ?? EMPTY_TABLE;
   return Promise.all(
     [1, 6, 24].map(
       async (hours): Promise<Sample> => [
         `${hours}h`,
-        (await runSliced(expirySpan(table, cache.now + hours * 3600))).expired,
+        (await runSliced(expirySpan(table, clock.now() / 1000 + hours * 3600))).expired,
       ],
     ),
   );
@@ -84,7 +107,7 @@ function routers({ server }: HttpContext): Sample[] {
 }
 
 function lags({ cache, server, clock }: HttpContext): Array<Lag & { host: string }> {
-  const lagOf = lagBehind(cache.publisher.snapshot, clock.now());
+  const lagOf = lagBehind(cache.status.snapshot, clock.now());
   return server.routers.map((router) => ({ host: router.peer.host, serials: 0, seconds: 0, ...lagOf(router) }));
 }
 
@@ -99,90 +122,84 @@ function perRouter(context: HttpContext, unit: keyof Lag): Sample[] {
 }
 
 const TABLE = [
-  metric('rtrelay_ready', '1 while a fresh table is served, as /readyz.', ({ cache }) => !cache.problem),
-  metric('rtrelay_records{type,family,trust_anchor}', 'Records served.', records),
+  ofCache('rtrelay_ready', '1 while a fresh table is served, as /readyz.', ({ ready }) => ready),
+  ofCache('rtrelay_records{type,family,trust_anchor}', 'Records served.', records),
   metric(
     'rtrelay_records_expiring{within}',
     'Served records that expire within 1h, 6h or 24h unless a source renews them.',
     expiring,
   ),
-  metric(
+  ofCache(
     'rtrelay_records_expired',
     'Records left out because they have expired.',
-    ({ cache }) => cache.product?.expired,
+    ({ candidate }) => candidate?.expired,
   ),
-  metric('rtrelay_serial', 'The current serial number.', ({ cache }) => cache.publisher.latest?.serial),
-  metric('rtrelay_updates_total', 'New serials.', ({ cache }) => cache.publisher.updates),
-  metric('rtrelay_data_timestamp_seconds', "What the served data's age counts from.", ({ cache }) => cache.timestamp),
-  metric(
-    'rtrelay_history_serials',
-    'Earlier serials that get a delta.',
-    ({ cache }) => cache.publisher.latest?.history.length,
-  ),
+  ofCache('rtrelay_serial', 'The current serial number.', ({ latest }) => latest?.serial),
+  ofCache('rtrelay_updates_total', 'New serials.', ({ updates }) => updates),
+  ofCache('rtrelay_data_timestamp_seconds', "What the served data's age counts from.", ({ timestamp }) => timestamp),
+  ofCache('rtrelay_history_serials', 'Earlier serials that get a delta.', ({ latest }) => latest?.history.length),
 ];
 
 const SOURCES = [
-  perSource('rtrelay_source_up', '1 if the last attempt to read the source worked.', (feed) => feed.up),
-  perSource('rtrelay_source_fresh', '1 if the source has a table that is not stale.', (feed, { cache }) =>
-    feed.isFresh(cache.now),
-  ),
-  perSource('rtrelay_source_active', "1 if the source's table is being served.", (feed, { cache }) =>
-    cache.isServing(feed),
-  ),
+  perSource('rtrelay_source_up', '1 if the last attempt to read the source worked.', ({ up }) => up),
   perSource(
-    'rtrelay_source_records',
-    "Records in the source's last good table.",
-    ({ accepted }) => accepted && sizeOf(accepted.table),
+    'rtrelay_source_fresh',
+    '1 if the source has a table that is not stale.',
+    ({ freshness }) => freshness?.fresh,
   ),
+  perSource('rtrelay_source_active', "1 if the source's table is being served.", ({ active }) => active),
+  perSource('rtrelay_source_records', "Records in the source's last good table.", ({ lastGood }) => lastGood?.records),
   perSource(
     'rtrelay_source_data_timestamp_seconds',
     "What that table's age counts from.",
-    ({ accepted }) => accepted?.timestamp,
+    ({ lastGood }) => lastGood?.timestamp,
   ),
   perSource(
     'rtrelay_source_last_success_timestamp_seconds',
     'When the source was last read.',
-    (feed) => feed.lastSuccess,
+    ({ lastSuccess }) => lastSuccess,
   ),
-  perSource('rtrelay_source_load_duration_seconds', 'How long the last load took.', (feed) => feed.loadSeconds),
+  perSource(
+    'rtrelay_source_load_duration_seconds',
+    'How long the last load took.',
+    ({ reported }) => reported.loadSeconds,
+  ),
   perSource(
     'rtrelay_source_skipped_entries',
     'Entries of the last export that cannot be right.',
-    (feed) => feed.skipped,
+    ({ reported }) => reported.skipped,
   ),
-  metric('rtrelay_source_failures_total{source,cause}', 'Failed attempts to read the source.', ({ cache }) =>
-    cache.feeds.flatMap(({ location, failures }) =>
-      Object.entries(failures).map(([cause, value]): Sample => [location.name, cause, value]),
+  ofCache('rtrelay_source_failures_total{source,cause}', 'Failed attempts to read the source.', ({ sources }) =>
+    sources.flatMap(({ name, reported: { failures }, staleExports }) =>
+      Object.entries({ ...failures, stale: failures.stale + staleExports }).map(
+        ([cause, value]): Sample => [name, cause, value],
+      ),
     ),
   ),
-  perSource('rtrelay_source_held', '1 while an update from the source is held.', (feed) => feed.hold !== undefined),
-  perSource('rtrelay_source_holds_total', 'Holds begun.', (feed) => feed.holds),
+  perHold('rtrelay_source_held', '1 while an update from the source is held.', () => 1),
+  perSource('rtrelay_source_holds_total', 'Holds begun.', ({ holds }) => holds),
 ];
 
 const SLURM_AND_STATE = [
-  metric(
+  ofCache(
     'rtrelay_slurm_up',
     '0 while a SLURM file is broken and the last good rules are in use.',
-    ({ cache }) => !cache.slurm?.error,
+    ({ slurm }) => !slurm.error,
   ),
-  metric(
-    'rtrelay_slurm_rules',
-    'SLURM filters and assertions in use.',
-    ({ cache }) => cache.slurm?.rules && ruleCount(cache.slurm.rules),
-  ),
-  metric(
+  ofCache('rtrelay_slurm_rules', 'SLURM filters and assertions in use.', ({ slurm }) => ruleCount(slurm.rules)),
+  ofCache(
     'rtrelay_slurm_removed_records',
     'Records that SLURM filters remove.',
-    ({ cache }) => cache.product?.effects?.removed,
+    ({ candidate }) => candidate?.effects?.removed,
   ),
-  metric('rtrelay_slurm_added_records', 'Records that SLURM assertions add.', ({ cache }) =>
-    sizeOf(cache.product?.effects?.added ?? EMPTY_TABLE),
+  ofCache('rtrelay_slurm_added_records', 'Records that SLURM assertions add.', ({ candidate }) =>
+    sizeOf(candidate?.effects?.added ?? EMPTY_TABLE),
   ),
-  metric('rtrelay_state_up', '0 while the state cannot be saved.', ({ store }) => !store?.error),
-  metric('rtrelay_state_saves_total{result}', 'Attempts to save the state.', ({ store }) =>
+  ofCache('rtrelay_state_up', '0 while the state cannot be saved.', ({ store }) => !store?.error),
+  ofCache('rtrelay_state_saves_total{result}', 'Attempts to save the state.', ({ store }) =>
     Object.entries(store?.saves ?? { ok: 0, failed: 0 }),
   ),
-  metric(
+  ofCache(
     'rtrelay_state_last_save_timestamp_seconds',
     'When this process last saved the state.',
     ({ store }) => store?.savedAt,
@@ -190,29 +207,28 @@ const SLURM_AND_STATE = [
 ];
 
 const WATCHED_ROUTES = [
-  metric(
+  ofCache(
     'rtrelay_watched_routes{state}',
     'Routes of --routes, by their state under the served table.',
-    async ({ routes }) => {
-      const { valid = 0, invalid = 0, notFound = 0 } = (await routes?.counts()) ?? {};
+    async (status) => {
+      const { valid = 0, invalid = 0, notFound = 0 } = (await routeCounts(status)) ?? {};
       return Object.entries({ valid, invalid, 'not-found': notFound });
     },
   ),
-  metric('rtrelay_watched_routes_up', '0 while the file of --routes cannot be read.', ({ routes }) => !routes?.error),
-  metric(
+  ofCache(
+    'rtrelay_watched_routes_up',
+    '0 while the file of --routes cannot be read.',
+    ({ routes }) => !(routes && routesError(routes)),
+  ),
+  ofCache(
     'rtrelay_watched_routes_newly_invalid_total',
     'Watched routes that updates have turned invalid.',
     ({ routes }) => routes?.invalidated,
   ),
-  metric(
-    'rtrelay_source_held_newly_invalid_routes{source}',
+  perHold(
+    'rtrelay_source_held_newly_invalid_routes',
     'Watched routes that the held update would turn invalid.',
-    ({ cache, routes }) =>
-      Promise.all(
-        cache.feeds.map(
-          async (feed): Promise<Sample> => [feed.location.name, (await routes?.ofHold(feed))?.count ?? 0],
-        ),
-      ),
+    async (hold, status) => (await heldRoutes(status, hold))?.count ?? 0,
   ),
 ];
 

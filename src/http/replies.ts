@@ -18,9 +18,9 @@ export class HttpError extends Error {
 
 /** What routers are being served, or 503. */
 export function servedSnapshot({ cache }: HttpContext): Snapshot {
-  const { snapshot } = cache.publisher;
+  const { snapshot, reason } = cache.status;
   if (snapshot) return snapshot;
-  throw new HttpError(503, `no table is being served: ${cache.problem}`);
+  throw new HttpError(503, `no table is being served: ${reason}`);
 }
 
 export function take<Item>(items: Iterable<Item>, count: number): Item[] {

@@ -8,11 +8,11 @@ import type { HttpContext } from './context.ts';
 import { METRICS, type MetricSpec, metric, type Sample } from './metric-list.ts';
 
 function bySource(name: string, help: string, samples: (context: HttpContext, path: string) => Sample[]): MetricSpec {
-  return metric(name, help, (context) => samples(context, context.cache.feeds[0].location.name));
+  return metric(name, help, (context) => samples(context, context.cache.status.sources[0].name));
 }
 
 const counts = ({ cache }: HttpContext): ReturnType<typeof countsOf> =>
-  countsOf(cache.publisher.snapshot?.table ?? EMPTY_TABLE);
+  countsOf(cache.status.snapshot?.table ?? EMPTY_TABLE);
 
 function clients({ server }: HttpContext): Sample[] {
   const byBind = new Map<string, number>();
@@ -33,13 +33,13 @@ export const STAYRTR_METRICS: readonly MetricSpec[] = [
     return Object.entries({ vrps: ipv4 + ipv6, effective_vrps: ipv4 + ipv6, bgpsec_pubkeys: routerKeys, vaps: aspas });
   }),
   bySource('rpki_change{path}', 'When the set last changed.', ({ cache }, path) => [
-    [path, Math.floor((cache.publisher.changedAt ?? 0) / 1000)],
+    [path, Math.floor((cache.status.changedAt ?? 0) / 1000)],
   ]),
   bySource('rpki_refresh{path}', 'When the source was last read.', ({ cache }, path) => [
-    [path, Math.floor(cache.feeds[0].lastSuccess ?? 0)],
+    [path, Math.floor(cache.status.sources[0].lastSuccess ?? 0)],
   ]),
   bySource('refresh_requests_total{path,code}', 'Successful reads of the source.', ({ cache }, path) => [
-    [path, '200', cache.feeds[0].successes],
+    [path, '200', cache.status.sources[0].reported.successes],
   ]),
   metric('rtr_clients{bind}', 'Routers connected.', clients),
   {
@@ -53,7 +53,7 @@ export const STAYRTR_METRICS: readonly MetricSpec[] = [
     }),
     counter: true,
   },
-  metric('rtr_serial', 'The current serial number.', ({ cache }) => cache.publisher.latest?.serial),
+  metric('rtr_serial', 'The current serial number.', ({ cache }) => cache.status.latest?.serial),
   metric('rtr_info{domainname,nodename,version}', 'Always 1.', () => [
     ['', hostname(), `rtrelay ${PACKAGE_VERSION}`, 1],
   ]),

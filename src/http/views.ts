@@ -1,28 +1,47 @@
 // What is worked out from a table for HTTP: on first use, in slices, and once for as long as the table lives.
 
-import type { Hold } from '../cache/feed.ts';
-import { runSliced, type Steps } from '../runtime/slices.ts';
-import { type Delta, diff } from '../table/delta.ts';
+import { perPair } from '../audit/impact.ts';
+import { type NewlyInvalid, newlyInvalid, verdictsUnder } from '../audit/newly-invalid.ts';
+import { type RouteCounts, summarise } from '../audit/summary.ts';
+import type { CacheStatus } from '../cache/status.ts';
+import type { Hold } from '../gate/holds.ts';
+import type { Tally } from '../routes/pairs.ts';
+import { remembered } from '../runtime/remembered.ts';
+import { runSliced, runWhole, type Steps } from '../runtime/slices.ts';
+import { deltaBetween } from '../table/delta.ts';
 import { OriginIndex } from '../table/origin.ts';
-import { EMPTY_TABLE, type Table } from '../table/table.ts';
+import type { Table } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 
-function remembered<Key extends object, Extra extends unknown[], Value>(
-  work: (key: Key, ...extra: Extra) => Steps<Value>,
-): (key: Key, ...extra: Extra) => Promise<Value> {
-  const results = new WeakMap<Key, Promise<Value>>();
-  return (key, ...extra) => {
-    const result = results.get(key) ?? runSliced(work(key, ...extra));
-    results.set(key, result);
-    return result;
-  };
+/** Requests that come while the work is under way wait for the same result. */
+function shared<Args extends readonly object[], Value>(
+  work: (...args: Args) => Steps<Value>,
+): (...args: Args) => Promise<Value> {
+  const start = remembered(function* (...args: Args): Steps<{ result: Promise<Value> }> {
+    yield;
+    return { result: runSliced(work(...args)) };
+  });
+  return (...args) => runWhole(start(...args)).result;
 }
 
-export const trustAnchorCountsOf = remembered((table: Table) => countByTrustAnchor(table));
+export const trustAnchorCountsOf = shared((table: Table) => countByTrustAnchor(table));
 
-export const indexOf = remembered((table: Table) => OriginIndex.of(table));
+export const indexOf = shared((table: Table) => OriginIndex.of(table));
 
-/** What releasing the hold would do to its source's table. */
-export const heldDelta = remembered(
-  (hold: Hold, accepted: Table | undefined): Steps<Delta> => diff(accepted ?? EMPTY_TABLE, hold.edition.table),
-);
+export const deltaOf = shared(deltaBetween);
+
+const sharedNewlyInvalid = shared(newlyInvalid);
+
+const countRoutes = shared(function* (tally: Tally, table: Table): Steps<RouteCounts> {
+  return yield* summarise(tally, yield* verdictsUnder(tally, table), perPair(tally), 'tag');
+});
+
+/** The routes of --routes under the served table. */
+export function routeCounts({ routes, snapshot }: CacheStatus): Promise<RouteCounts> | undefined {
+  return routes?.tally && snapshot && countRoutes(routes.tally, snapshot.table);
+}
+
+/** The routes of --routes that releasing a hold would turn invalid. */
+export function heldRoutes({ routes }: CacheStatus, hold: Hold | undefined): Promise<NewlyInvalid> | undefined {
+  return routes?.tally && hold && sharedNewlyInvalid(routes.tally, hold.before, hold.after);
+}

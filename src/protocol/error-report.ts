@@ -52,6 +52,9 @@ export function isFatal(version: number, code: number): boolean {
   return version < 2 || (code !== ErrorCode.UnsupportedProtocolVersion && code !== ErrorCode.CacheRestart);
 }
 
+/** The text of No Data from a cache that refuses stale data. An rtrelay that follows it looks for these very words. */
+export const STALE_DATA_TEXT = 'the data is stale, and this cache refuses to serve it';
+
 export interface ErrorReport {
   readonly code: number;
   readonly text: string;

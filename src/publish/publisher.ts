@@ -4,8 +4,9 @@ import type { Position } from '../protocol/pdu.ts';
 import { addToSerial } from '../protocol/serial.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { runSliced } from '../runtime/slices.ts';
-import { type Delta, diff, isEmptyDelta } from '../table/delta.ts';
+import { compose, type Delta, deltaBetween, isEmptyDelta } from '../table/delta.ts';
 import { bytesOf, type Table } from '../table/table.ts';
+import type { SnapshotProvider } from './provider.ts';
 import { type Change, Snapshot, type SnapshotData, sessionOf } from './snapshot.ts';
 
 export interface PublisherOptions {
@@ -16,24 +17,28 @@ export interface PublisherOptions {
   readonly start?: { readonly session: number; readonly serial: number };
 }
 
+export interface PublisherState {
+  /** The newest snapshot, whether or not it is being served. */
+  readonly latest?: Snapshot;
+  /** What routers are answered from. Undefined means No Data. */
+  readonly snapshot?: Snapshot;
+  /** Serials issued or adopted by this process. */
+  readonly updates: number;
+  /** When the serial was last set, in Unix milliseconds. */
+  readonly changedAt?: number;
+}
+
 const HISTORY_BYTES = 64 * 1024 * 1024;
 const HISTORY_CHANGES = 10_000;
 
 /** Gives each new table its serial, and keeps the history that leads to it. Calls to it must not overlap. */
-export class Publisher extends EventEmitter<{
-  snapshot: [];
-  change: [change: Change, before: Table, after: Table];
-  suspended: [];
-}> {
-  /** The newest snapshot, whether or not it is being served. */
-  latest: Snapshot | undefined;
-  /** Serials issued or adopted by this process. */
-  updates = 0;
-  /** When the serial was last set, in Unix milliseconds. */
-  changedAt: number | undefined;
+export class Publisher extends EventEmitter<{ snapshot: []; suspended: [] }> implements SnapshotProvider {
   readonly #options: PublisherOptions;
   readonly #sizes = new WeakMap<Change, number>();
-  #serving = false;
+  /** For the changes of this run, since a clock that is set must not empty the history. */
+  readonly #elapsedAt = new WeakMap<Change, number>();
+  #state: PublisherState = { updates: 0 };
+  #stale = false;
   /** Serials after `latest`'s may have been announced by a run that never saved them. */
   #inherited = false;
 
@@ -42,25 +47,32 @@ export class Publisher extends EventEmitter<{
     this.#options = options;
   }
 
-  /** What routers are answered from. Undefined means No Data. */
+  get state(): PublisherState {
+    return this.#state;
+  }
+
   get snapshot(): Snapshot | undefined {
-    return this.#serving ? this.latest : undefined;
+    return this.#state.snapshot;
+  }
+
+  get stale(): boolean {
+    return this.#stale;
   }
 
   /** Continues an earlier run's session. Nothing is served until the next table is published. */
   restore(data: SnapshotData): void {
-    this.latest = new Snapshot(data);
-    this.changedAt = data.history.at(-1)?.time ?? this.#options.clock.now();
+    const changedAt = data.history.at(-1)?.time ?? this.#options.clock.now();
+    this.#state = { latest: new Snapshot(data), updates: 0, changedAt };
     this.#inherited = true;
   }
 
   /** Resolves once routers are answered from `table`. The same set of records keeps its serial. */
   async publish(table: Table): Promise<void> {
-    const old = this.latest;
+    const old = this.#state.latest;
     if (!old)
       return this.#begin(this.#options.start ?? { session: randomInt(2 ** 16), serial: randomInt(2 ** 32) }, table);
-    if (table === old.table && this.#serving) return;
-    const delta = await runSliced(diff(old.table, table));
+    if (table === this.snapshot?.table) return;
+    const delta = await runSliced(deltaBetween(old.table, table));
     const step = isEmptyDelta(delta) ? 0 : this.#inherited ? randomInt(2 ** 16, 2 ** 24) : 1;
     if (step > 0) this.#inherited = false;
     this.#continue(old, addToSerial(old.serial, step), table, delta);
@@ -68,58 +80,68 @@ export class Publisher extends EventEmitter<{
 
   /** As `publish`, but under the version 2 session ID and the serial that a leader gave the table. */
   async adopt({ sessionId, serial }: Position, table: Table): Promise<void> {
-    const old = this.latest;
+    const old = this.#state.latest;
     const session = sessionOf(2, sessionId);
     if (old?.session !== session) return this.#begin({ session, serial }, table);
-    if (table === old.table && serial === old.serial && this.#serving) return;
-    const delta = await runSliced(diff(old.table, table));
-    // A leader that reuses a serial for other data has no history worth keeping.
-    if (serial === old.serial && !isEmptyDelta(delta)) this.#begin({ session, serial }, table);
-    else this.#continue(old, serial, table, delta);
+    if (table === this.snapshot?.table && serial === old.serial) return;
+    const delta = await runSliced(deltaBetween(old.table, table));
+    const sinceThen = old.knows(serial) && (await runSliced(compose([...old.deltasSince(serial), delta])));
+    if (!sinceThen || isEmptyDelta(sinceThen)) return this.#continue(old, serial, table, delta);
+    // A leader that has issued one serial twice may do the same with any other that routers have had.
+    const reused = new Set([...(old.reused ?? []), ...old.history.map(({ from }) => from), old.serial]);
+    reused.delete(serial);
+    this.#begin({ session, serial, reused: [...reused, serial].slice(-HISTORY_CHANGES) }, table);
   }
 
   /** Answers No Data until the next table. The history stays, so routers that come back get a delta. */
-  suspend(): void {
-    if (!this.#serving) return;
-    this.#serving = false;
-    this.latest?.retire();
+  suspend(stale = false): void {
+    const { snapshot } = this;
+    this.#stale = stale;
+    if (!snapshot) return;
+    this.#state = { ...this.#state, snapshot: undefined };
+    snapshot.retire();
     this.emit('suspended');
   }
 
-  #begin(start: { session: number; serial: number }, table: Table): void {
-    this.updates++;
-    this.changedAt = this.#options.clock.now();
-    this.#swap({ ...start, table, history: [] });
+  #begin(start: Omit<SnapshotData, 'table' | 'history'>, table: Table): void {
+    this.#swap({ ...start, table, history: [] }, this.#options.clock.now());
   }
 
   /** With the same serial, expiry times and trust anchors may still have moved. */
-  #continue(old: Snapshot, serial: number, table: Table, delta: Delta): void {
-    const change =
-      serial === old.serial ? undefined : { from: old.serial, to: serial, time: this.#options.clock.now(), delta };
-    this.#swap({ session: old.session, serial, table, history: this.#trim(old.history.concat(change ?? [])) });
-    if (!change) return;
-    this.updates++;
-    this.changedAt = change.time;
-    this.emit('change', change, old.table, table);
+  #continue({ session, serial: from, history, reused }: Snapshot, serial: number, table: Table, delta: Delta): void {
+    const { clock } = this.#options;
+    const change = serial === from ? undefined : { from, to: serial, time: clock.now(), delta };
+    if (change) this.#elapsedAt.set(change, clock.elapsed());
+    this.#swap({ session, serial, table, history: this.#trim(history.concat(change ?? [])), reused }, change?.time);
   }
 
-  #swap(data: SnapshotData): void {
-    this.latest?.retire();
-    this.latest = new Snapshot(data);
-    this.#serving = true;
+  /** `changedAt` is given for a new serial. */
+  #swap(data: SnapshotData, changedAt: number | undefined): void {
+    const old = this.#state;
+    const snapshot = new Snapshot(data);
+    old.latest?.retire();
+    const updates = old.updates + (changedAt === undefined ? 0 : 1);
+    this.#state = { latest: snapshot, snapshot, updates, changedAt: changedAt ?? old.changedAt };
+    this.#stale = false;
     this.emit('snapshot');
   }
 
   /** The newest change may be of any size: every router is about to ask for it. */
   #trim(history: readonly Change[]): Change[] {
-    const oldest = this.#options.clock.now() - this.#options.history * 1000;
     let first = history.length;
     for (let bytes = 0; first > 0 && history.length - first < HISTORY_CHANGES; first--) {
       const change = history[first - 1];
       bytes += this.#sizeOf(change);
-      if (change.time < oldest || (bytes > HISTORY_BYTES && first < history.length)) break;
+      if (this.#ageOf(change) > this.#options.history * 1000 || (bytes > HISTORY_BYTES && first < history.length))
+        break;
     }
     return history.slice(first);
+  }
+
+  #ageOf(change: Change): number {
+    const { clock } = this.#options;
+    const elapsed = this.#elapsedAt.get(change);
+    return elapsed === undefined ? clock.now() - change.time : clock.elapsed() - elapsed;
   }
 
   #sizeOf(change: Change): number {

@@ -20,6 +20,8 @@ export interface SnapshotData {
   readonly table: Table;
   /** Oldest first. Each change starts where the one before it ends, and the last ends at `serial`. */
   readonly history: readonly Change[];
+  /** Serials that may stand for more than one table, because a mirror's leader has issued one of them twice. */
+  readonly reused?: readonly number[];
 }
 
 /** The inverse of `Snapshot.position`. */
@@ -36,16 +38,18 @@ export class Snapshot implements SnapshotData {
   readonly serial: number;
   readonly table: Table;
   readonly history: readonly Change[];
+  readonly reused: readonly number[] | undefined;
   /** The answer to a Reset Query. */
   readonly full: Payload;
   readonly #sinceSerial = new Map<number, Promise<Payload>>();
   #composing: Promise<unknown> = Promise.resolve();
 
-  constructor({ session, serial, table, history }: SnapshotData) {
+  constructor({ session, serial, table, history, reused }: SnapshotData) {
     this.session = session;
     this.serial = serial;
     this.table = table;
     this.history = history;
+    this.reused = reused;
     this.full = new Payload({ added: table, removed: EMPTY_TABLE });
   }
 
@@ -56,6 +60,14 @@ export class Snapshot implements SnapshotData {
 
   knows(serial: number): boolean {
     return serial === this.serial || this.history.some((change) => change.from === serial);
+  }
+
+  /** The updates since a serial that it `knows`, the oldest first. */
+  deltasSince(serial: number): Delta[] {
+    if (serial === this.serial) return [];
+    const first = this.history.findLastIndex((change) => change.from === serial);
+    if (first < 0) throw new RangeError(`serial ${serial} is not in the history`);
+    return this.history.slice(first).map((change) => change.delta);
   }
 
   /** The net change since a serial that it `knows`. */
@@ -80,9 +92,7 @@ export class Snapshot implements SnapshotData {
   }
 
   async #compose(serial: number): Promise<Payload> {
-    const first = this.history.findLastIndex((change) => change.from === serial);
-    if (first < 0) throw new RangeError(`serial ${serial} is not in the history`);
-    const deltas = this.history.slice(first).map((change) => change.delta);
+    const deltas = this.deltasSince(serial);
     if (deltas.length === 1) return new Payload(deltas[0]);
     // One at a time, so that a crowd at different serials does not multiply the working memory.
     const net = this.#composing.then(() => runSliced(compose(deltas)));

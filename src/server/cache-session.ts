@@ -7,6 +7,7 @@ import {
   encodeErrorReport,
   isFatal,
   ProtocolError,
+  STALE_DATA_TEXT,
 } from '../protocol/error-report.ts';
 import { Framer } from '../protocol/framer.ts';
 import {
@@ -58,7 +59,9 @@ export class CacheSession {
   /** Set by the first Cache Response. From then on the router has no excuse for another one. */
   #sessionId: number | undefined;
   /** The newest table that the router has been told of, in any way. */
-  #told: Position | undefined;
+  #told: (Position & Pick<Snapshot, 'reused'>) | undefined;
+  /** Of the last End of Data, with the serials that were known to be reused by then. */
+  #sent: Pick<Snapshot, 'serial' | 'reused'> | undefined;
   #over = false;
 
   constructor(lowest: Version, highest: Version, timers: Timers) {
@@ -90,12 +93,15 @@ export class CacheSession {
     return type === PduType.SerialQuery && length === 12 ? { version, position: positionOf(input.peek()) } : undefined;
   }
 
-  /** What to do about the next whole PDU, if there is one. Finish each step before asking for another. */
-  next(snapshot: Snapshot | undefined): Step | undefined {
+  /**
+   * What to do about the next whole PDU, if there is one. Finish each step before asking for another. `stale` is why
+   * there is no snapshot.
+   */
+  next(snapshot: Snapshot | undefined, stale = false): Step | undefined {
     if (this.#over || !this.#input.hasHeader) return undefined;
     let step: Step | undefined;
     try {
-      step = this.#input.type === PduType.ErrorReport ? this.#readErrorReport() : this.#readQuery(snapshot);
+      step = this.#input.type === PduType.ErrorReport ? this.#readErrorReport() : this.#readQuery(snapshot, stale);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       step = this.#error(error.report, true);
@@ -108,8 +114,10 @@ export class CacheSession {
   notify(snapshot: Snapshot): Buffer | undefined {
     if (this.#over || this.#version === undefined) return undefined;
     const position = snapshot.position(this.#version);
-    if (position.serial === this.#told?.serial && position.sessionId === this.#told.sessionId) return undefined;
-    this.#told = position;
+    const told = this.#told;
+    if (position.serial === told?.serial && position.sessionId === told.sessionId && snapshot.reused === told.reused)
+      return undefined;
+    this.#told = { ...position, reused: snapshot.reused };
     // A router treats a new session ID in a notify as fatal. It learns of one through Cache Reset instead.
     return serialNotify(this.#version, { ...position, sessionId: this.#sessionId ?? position.sessionId });
   }
@@ -127,7 +135,7 @@ export class CacheSession {
     return { kind: 'got-error', report, fatal: !report || version !== this.#version || isFatal(version, report.code) };
   }
 
-  #readQuery(snapshot: Snapshot | undefined): Step | undefined {
+  #readQuery(snapshot: Snapshot | undefined, stale: boolean): Step | undefined {
     const input = this.#input;
     if (this.#version === undefined) {
       if (!this.#speaks(input.version)) return this.#refuseVersion();
@@ -137,7 +145,7 @@ export class CacheSession {
     }
     const version = this.#version;
     input.checkHeader(version, 'router');
-    return input.hasBody ? this.#answer(input.take(), version, snapshot) : undefined;
+    return input.hasBody ? this.#answer(input.take(), version, snapshot, stale) : undefined;
   }
 
   /** The version stays open, since some routers ask again on the same connection. */
@@ -151,7 +159,7 @@ export class CacheSession {
     return this.#error(report, !framed || tooLow || ++this.#refusals === NEGOTIATION_TRIES);
   }
 
-  #answer(pdu: Buffer, version: Version, snapshot: Snapshot | undefined): Step {
+  #answer(pdu: Buffer, version: Version, snapshot: Snapshot | undefined, stale: boolean): Step {
     const asked = pdu[1] === PduType.SerialQuery ? positionOf(pdu) : undefined;
     const query = asked ? 'serial' : 'reset';
     if (asked && this.#sessionId !== undefined && asked.sessionId !== this.#sessionId) {
@@ -161,18 +169,26 @@ export class CacheSession {
         pdu,
       );
     }
-    this.#told = snapshot?.position(version);
+    this.#told = snapshot && { ...snapshot.position(version), reused: snapshot.reused };
     if (!snapshot || !this.#told) {
-      return this.#error({ code: ErrorCode.NoDataAvailable, text: 'no data available yet', pdu }, false, query);
+      const text = stale ? STALE_DATA_TEXT : 'no data available yet';
+      return this.#error({ code: ErrorCode.NoDataAvailable, text, pdu }, false, query);
     }
     const { sessionId } = this.#told;
-    if (asked && (asked.sessionId !== sessionId || !snapshot.knows(asked.serial))) {
+    if (asked && (asked.sessionId !== sessionId || !this.#canContinue(snapshot, asked.serial))) {
       return { kind: 'cache-reset', query, pdu: cacheReset(version) };
     }
     this.#sessionId = sessionId;
+    this.#sent = { serial: snapshot.serial, reused: snapshot.reused };
     const head = cacheResponse(version, sessionId);
     const tail = endOfData(version, this.#told, this.#timers);
     return { kind: 'respond', query, version, snapshot, since: asked?.serial, head, tail };
+  }
+
+  /** What a reused serial stands for is certain only if this very connection was sent it, and since the reuse. */
+  #canContinue(snapshot: Snapshot, serial: number): boolean {
+    const certain = this.#sent?.serial === serial && this.#sent.reused === snapshot.reused;
+    return snapshot.knows(serial) && (certain || !snapshot.reused?.includes(serial));
   }
 
   #error(report: ErrorReport, fatal: boolean, query?: QueryType): Step {

@@ -7,7 +7,7 @@ import {
 } from '../protocol/error-report.ts';
 import type { Payload } from '../protocol/payload.ts';
 import type { Position, Timers, Version } from '../protocol/pdu.ts';
-import type { Snapshot } from '../publish/snapshot.ts';
+import type { SnapshotProvider } from '../publish/provider.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
@@ -29,9 +29,7 @@ export interface ConnectionContext {
   readonly silent?: boolean;
   readonly onlyHighestVersion?: boolean;
   readonly statistics: ServerStatistics;
-  snapshot(): Snapshot | undefined;
-  /** Something to wait for before this query is answered, if a better answer may be on its way. */
-  prepare(version: Version, asked: Position | undefined): Promise<void> | undefined;
+  readonly provider: SnapshotProvider;
   /** A download has begun, or is standing still. */
   onDownload(): void;
   onClose(connection: RouterConnection): void;
@@ -154,11 +152,11 @@ export class RouterConnection {
     if (this.#state !== 'open') return undefined;
     if (this.#leaving) return this.#sayGoodbye(this.#leaving.report);
     const query = this.#prepared ? undefined : this.#session.upcoming();
-    const wait = query && this.#context.prepare(query.version, query.position);
+    const wait = query && this.#context.provider.pending?.(query.version, query.position);
     this.#prepared = wait !== undefined;
     if (wait) return wait;
-    const snapshot = this.#context.snapshot();
-    const step = this.#session.next(snapshot);
+    const { snapshot, stale } = this.#context.provider;
+    const step = this.#session.next(snapshot, stale);
     if (step) return this.#perform(step);
     const mayNotify = !this.#context.silent && !this.#quiet.pending && !this.#peerEnded;
     const notify = snapshot && mayNotify && this.#session.notify(snapshot);

@@ -1,6 +1,6 @@
 import { ErrorCode } from '../protocol/error-report.ts';
-import type { Position, Timers, Version } from '../protocol/pdu.ts';
-import type { Publisher } from '../publish/publisher.ts';
+import type { Timers } from '../protocol/pdu.ts';
+import type { SnapshotProvider } from '../publish/provider.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason, TransportError } from '../runtime/errors.ts';
 import { type Log, throttled } from '../runtime/log.ts';
@@ -21,8 +21,6 @@ export interface ServerOptions {
   readonly timers: Timers;
   /** Least seconds between two Serial Notifies to one router. */
   readonly notifyInterval: number;
-  /** Something to wait for before a query is answered, if a better answer may be on its way. */
-  prepare?(version: Version, asked: Position | undefined): Promise<void> | undefined;
   /** Send no Serial Notify. */
   readonly silent?: boolean;
   /** Refuse lower versions too. */
@@ -69,16 +67,15 @@ export class RtrServer {
   #admission = OPEN_ADMISSION;
   #onEmpty: (() => void) | undefined;
 
-  constructor(publisher: Publisher, options: ServerOptions) {
+  constructor(provider: SnapshotProvider, options: ServerOptions) {
     this.#shedding = new Alarm(options.clock);
     const shed = (): void =>
-      shedOldTables(this.routers, publisher.snapshot?.full, options.oldTableBytes ?? OLD_TABLE_BYTES);
+      shedOldTables(this.routers, provider.snapshot?.full, options.oldTableBytes ?? OLD_TABLE_BYTES);
     this.#context = {
       ...options,
       log: throttled(options.log, options.clock, LOG_LINES_PER_MINUTE),
       statistics: this.statistics,
-      snapshot: () => publisher.snapshot,
-      prepare: (version, asked) => options.prepare?.(version, asked),
+      provider,
       onDownload: () => this.#shedding.pending || this.#shedding.set(SHED_DELAY_MS, shed),
       onClose: (router) => {
         this.#routers.delete(router);
@@ -86,12 +83,12 @@ export class RtrServer {
         if (this.#routers.size === 0) this.#onEmpty?.();
       },
     };
-    publisher.on('snapshot', () => {
+    provider.on('snapshot', () => {
       shed();
       void this.#wakeAll();
     });
     // A router that is merely told No Data would go on using what it has, and not turn to another cache.
-    publisher.on('suspended', () => {
+    provider.on('suspended', () => {
       for (const router of this.routers) if (router.lastQuery) router.leave();
     });
   }

@@ -1,114 +1,124 @@
+import { EventEmitter, once } from 'node:events';
 import type { Slurm } from '../formats/slurm.ts';
+import { atMost } from '../runtime/clock.ts';
 import { locate, reason } from '../runtime/errors.ts';
-import type { Log } from '../runtime/log.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
-import { runSliced } from '../runtime/slices.ts';
+import { runSliced, runWhole } from '../runtime/slices.ts';
 import { SLURM_READER } from '../sources/loader.ts';
 import type { Location } from '../sources/location.ts';
 import { openDocument, type SourceOptions } from '../sources/open-source.ts';
-import type { Source, Urgency } from '../sources/source.ts';
-import { Rules } from './rules.ts';
+import type { Report, Source, Urgency } from '../sources/source.ts';
+import { type NamedSlurm, Rules } from './rules.ts';
 
-interface Watched {
-  readonly location: Location;
-  source?: Source;
-  /** The last version that could be read. */
-  slurm?: Slurm;
-  error?: string;
+export interface SlurmState {
+  /** The last good rules. */
+  readonly rules: Rules;
+  /** Why they are not what the files now say, if so. */
+  readonly error?: string;
 }
 
-/** Keeps the rules of the SLURM files current. After a fault, the last good rules stay. */
-export class RuleWatcher {
-  /** Set once `load` has resolved. */
-  rules: Rules | undefined;
-  failures = 0;
-  onChange: (() => Promise<void>) | undefined;
-  readonly #files: Watched[];
-  readonly #log: Log;
-  readonly #compiling = new SingleFlight(() => this.#compile());
-  #overlap: string | undefined;
-  #first: { resolve(): void; reject(error: unknown): void } | undefined;
+interface WatchedFile {
+  readonly location: Location;
+  /** The last version that could be read. */
+  readonly slurm: Slurm | undefined;
+  /** Why the last attempt failed, if it did. */
+  readonly fault?: unknown;
+}
 
-  private constructor(locations: readonly Location[], log: Log) {
-    this.#files = locations.map((location) => ({ location }));
-    this.#log = log;
+/** At the start, how long a server gets to answer before the saved copy of its file is used. Routers are waiting. */
+const SAVED_COPY_AFTER_MS = 3000;
+
+function named({ location: { name, key }, slurm }: WatchedFile): NamedSlurm[] {
+  return slurm ? [{ ...slurm, name, key }] : [];
+}
+
+/** Keeps the rules of the SLURM files current. It emits `change` when `state` is replaced. */
+export class RuleWatcher extends EventEmitter<{ change: [] }> {
+  readonly #sources: ReadonlyArray<Source<Slurm>>;
+  readonly #compiling = new SingleFlight(() => this.#compile());
+  #files: readonly WatchedFile[];
+  /** The versions of the files that were last compiled, and why that failed, if it did. */
+  #compiled: { readonly versions: readonly unknown[]; readonly overlap?: unknown } = { versions: [] };
+  #state: SlurmState = { rules: runWhole(Rules.of([])) };
+
+  private constructor(files: readonly WatchedFile[], options: SourceOptions) {
+    super();
+    this.#files = files;
+    this.#sources = files.map(({ location }, index) =>
+      openDocument(SLURM_READER, location, options).on('report', (report) => this.#reported(index, report)),
+    );
   }
 
-  /** Resolves when every file has loaded, and rejects if any cannot. */
-  static async load(locations: readonly Location[], options: SourceOptions, log: Log): Promise<RuleWatcher> {
-    const watcher = new RuleWatcher(locations, log);
+  /**
+   * Resolves when there are rules for every file, and otherwise rejects. `saved` has the last good rules of an earlier
+   * run by key, which stand in for a file that cannot be used.
+   */
+  static async load(
+    locations: readonly Location[],
+    options: SourceOptions,
+    saved: ReadonlyMap<string, Slurm> = new Map(),
+  ): Promise<RuleWatcher> {
+    const files = locations.map((location) => ({
+      location,
+      slurm: saved.get(location.key),
+      fault: new Error(`${location.name}: it has not answered yet`),
+    }));
+    const watcher = new RuleWatcher(files, options);
     try {
-      await new Promise<void>((resolve, reject) => {
-        watcher.#first = { resolve, reject };
-        for (const file of watcher.#files) watcher.#open(file, options);
-        void watcher.#compiling.request();
-      });
+      await Promise.all(
+        files.map(async ({ location, slurm }, index) => {
+          const tried = once(watcher.#sources[index], 'report');
+          await (slurm && location.kind === 'url' ? atMost(tried, SAVED_COPY_AFTER_MS, options.clock) : tried);
+          if (!watcher.#files[index].slurm) throw watcher.#files[index].fault;
+        }),
+      );
+      await watcher.#compiling.request();
+      if (watcher.#state.rules.files.length === files.length) return watcher;
+      if (files.some(({ slurm }) => !slurm)) throw watcher.#compiled.overlap;
+      const rules = await runSliced(Rules.of(files.flatMap(named)));
+      if (watcher.#state.rules.files.length === 0) watcher.#state = { ...watcher.#state, rules };
+      return watcher;
     } catch (error) {
       watcher.stop();
       throw error;
     }
-    return watcher;
   }
 
-  get names(): string[] {
-    return this.#files.map(({ location }) => location.name);
-  }
-
-  /** Why the rules in use are not what the files now say, if so. */
-  get error(): string | undefined {
-    return this.#files.find(({ error }) => error)?.error ?? this.#overlap;
+  get state(): SlurmState {
+    return this.#state;
   }
 
   async refresh(urgency: Urgency): Promise<void> {
-    await Promise.all(this.#files.map(({ source }) => source?.refresh(urgency)));
+    await Promise.all(this.#sources.map((source) => source.refresh(urgency)));
+    await this.#compiling.idle();
   }
 
   stop(): void {
-    this.onChange = undefined;
-    for (const { source } of this.#files) source?.stop();
+    for (const source of this.#sources) source.stop();
   }
 
-  #open(file: Watched, options: SourceOptions): void {
-    const { name } = file.location;
-    file.source = openDocument(SLURM_READER, file.location, options, {
-      reading: async ({ content }) => {
-        if (content.warnings.join() !== file.slurm?.warnings.join()) {
-          for (const warning of content.warnings) this.#log.warn({ slurm: name }, `${name}: ${warning}`);
-        }
-        file.slurm = content;
-        file.error = undefined;
-        await this.#compiling.request();
-        return true;
-      },
-      unchanged: () => {
-        file.error = undefined;
-      },
-      failure: (error) => {
-        file.error = this.#failed(locate(error, name), file.error);
-      },
-    });
+  #reported(index: number, report: Report<Slurm>): void {
+    const { location, slurm } = this.#files[index];
+    const fault = report.kind === 'failed' ? locate(report.error, location.name) : undefined;
+    this.#files = this.#files.with(index, { location, slurm: report.kind === 'read' ? report.content : slurm, fault });
+    void this.#compiling.request();
   }
 
   async #compile(): Promise<void> {
-    const files = this.#files.flatMap(({ location, slurm }) => (slurm ? { ...slurm, name: location.name } : []));
-    if (files.length < this.#files.length) return;
-    try {
-      this.rules = await runSliced(Rules.of(files));
-    } catch (error) {
-      this.#overlap = this.#failed(error, this.#overlap);
-      return;
+    const files = this.#files;
+    const versions = files.map(({ slurm }) => slurm);
+    if (versions.includes(undefined)) return;
+    let { rules } = this.#state;
+    if (versions.some((version, index) => version !== this.#compiled.versions[index])) {
+      try {
+        rules = await runSliced(Rules.of(files.flatMap(named)));
+        this.#compiled = { versions };
+      } catch (overlap) {
+        this.#compiled = { versions, overlap };
+      }
     }
-    this.#overlap = undefined;
-    this.#first?.resolve();
-    this.#first = undefined;
-    await this.onChange?.();
-  }
-
-  #failed(error: unknown, previous: string | undefined): string {
-    const message = reason(error);
-    this.failures++;
-    if (this.#first) this.#first.reject(error);
-    else if (message !== previous) this.#log.error({}, `${message}; the last good SLURM rules stay in use`);
-    return message;
+    const fault = files.find((file) => file.fault)?.fault ?? this.#compiled.overlap;
+    this.#state = { rules, error: fault ? reason(fault) : undefined };
+    this.emit('change');
   }
 }

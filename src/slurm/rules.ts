@@ -14,6 +14,8 @@ import { asnAt, findVrp, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp
 
 export interface NamedSlurm extends Slurm {
   readonly name: string;
+  /** Of its location, if a running cache is to save it. */
+  readonly key?: string;
 }
 
 export interface RuleEffects {

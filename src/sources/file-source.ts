@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { constants, open } from 'node:fs/promises';
 import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { InputError } from '../runtime/errors.ts';
@@ -8,22 +9,21 @@ import { takePreloaded } from './preload.ts';
 import type { Source, SourceEvents, Urgency } from './source.ts';
 
 /** A file on disk, loaded whenever it changes. */
-export class FileSource<Content> implements Source {
+export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> implements Source<Content> {
   readonly #reader: Reader<Content>;
   readonly #path: string;
   readonly #clock: Clock;
-  readonly #events: SourceEvents<Content>;
   readonly #watcher: FileWatcher;
   readonly #flight = new SingleFlight(() => this.#load());
   readonly #stop = new AbortController();
   readonly #retry: Alarm;
   #failures = 0;
 
-  constructor(reader: Reader<Content>, path: string, clock: Clock, events: SourceEvents<Content>) {
+  constructor(reader: Reader<Content>, path: string, clock: Clock) {
+    super();
     this.#reader = reader;
     this.#path = path;
     this.#clock = clock;
-    this.#events = events;
     this.#retry = new Alarm(clock);
     this.#watcher = new FileWatcher(path, clock, () => void this.#flight.request());
   }
@@ -54,7 +54,7 @@ export class FileSource<Content> implements Source {
         runLoader(this.#reader, { path: this.#path }, { clock: this.#clock, timeout: FILE_TIMEOUT, signal }));
       signal.throwIfAborted();
       this.#failures = 0;
-      if (loaded) await this.#events.reading({ ...loaded, seconds: (performance.now() - started) / 1000 });
+      if (loaded) this.emit('report', { kind: 'read', ...loaded, seconds: (performance.now() - started) / 1000 });
     } catch (error) {
       if (signal.aborted) return;
       // The file is there and its content is not to blame, so no change to it will bring us back.
@@ -62,7 +62,7 @@ export class FileSource<Content> implements Source {
         this.#retry.set(backoffSeconds(this.#failures) * 1000, () => void this.#flight.request());
       }
       this.#failures++;
-      this.#events.failure(error);
+      this.emit('report', { kind: 'failed', error });
     }
   }
 }

@@ -1,7 +1,8 @@
+import { EventEmitter } from 'node:events';
 import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { type HttpOptions, type Reader, runLoader, type Validators } from './loader.ts';
-import type { Source, SourceEvents, Urgency } from './source.ts';
+import type { Report, Source, SourceEvents, Urgency } from './source.ts';
 
 export interface UrlSourceOptions {
   readonly clock: Clock;
@@ -14,25 +15,24 @@ export interface UrlSourceOptions {
 }
 
 /** A file on a web server, fetched on request. */
-export class UrlSource<Content> implements Source {
+export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> implements Source<Content> {
   readonly #reader: Reader<Content>;
   readonly #url: string;
   readonly #options: UrlSourceOptions;
-  readonly #events: SourceEvents<Content>;
   readonly #flight = new SingleFlight(() => this.#load());
   readonly #stop = new AbortController();
   readonly #retry: Alarm;
-  /** Of the last body, if that was accepted. */
+  /** Of the last body that could be read. */
   #validators: Validators | undefined;
   #unconditional = false;
-  /** Undefined once a load has been accepted. */
+  /** Undefined once a load has worked. */
   #earlyFailures: number | undefined = 0;
 
-  constructor(reader: Reader<Content>, url: string, options: UrlSourceOptions, events: SourceEvents<Content>) {
+  constructor(reader: Reader<Content>, url: string, options: UrlSourceOptions) {
+    super();
     this.#reader = reader;
     this.#url = url;
     this.#options = options;
-    this.#events = events;
     this.#retry = new Alarm(options.clock);
     void this.#flight.request();
   }
@@ -51,31 +51,27 @@ export class UrlSource<Content> implements Source {
     const { signal } = this.#stop;
     this.#retry.cancel();
     try {
-      if (await this.#fetch()) this.#earlyFailures = undefined;
+      const report = await this.#fetch();
+      this.#earlyFailures = undefined;
+      this.emit('report', report);
     } catch (error) {
-      if (!signal.aborted) this.#events.failure(error);
+      if (!signal.aborted) this.emit('report', { kind: 'failed', error });
     }
     if (this.#earlyFailures === undefined || signal.aborted) return;
     this.#retry.set(backoffSeconds(this.#earlyFailures++) * 1000, () => void this.#flight.request());
   }
 
-  async #fetch(): Promise<boolean> {
+  async #fetch(): Promise<Report<Content>> {
     const { clock, timeout, credentials, conditions = { etag: true, lastModified: true } } = this.#options;
     const started = performance.now();
     const validators = this.#unconditional ? undefined : this.#validators;
     this.#unconditional = false;
     const job = { ...(await credentials(this.#url)), url: this.#url, validators };
     const loaded = await runLoader(this.#reader, job, { clock, timeout, signal: this.#stop.signal });
-    if (!loaded) {
-      this.#events.unchanged?.();
-      return true;
-    }
-    // With the old validators kept, a server that went back to the old body would say 304 and leave a hold in place.
-    this.#validators = undefined;
-    const accepted = await this.#events.reading({ ...loaded, seconds: (performance.now() - started) / 1000 });
+    if (!loaded) return { kind: 'unchanged' };
     const etag = conditions.etag ? loaded.validators?.etag : undefined;
     const lastModified = conditions.lastModified ? loaded.validators?.lastModified : undefined;
-    if (accepted && (etag || lastModified)) this.#validators = { etag, lastModified };
-    return accepted;
+    this.#validators = etag || lastModified ? { etag, lastModified } : undefined;
+    return { kind: 'read', ...loaded, seconds: (performance.now() - started) / 1000 };
   }
 }

@@ -1,3 +1,4 @@
+import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { subtract, unite } from './merge.ts';
 import { EMPTY_TABLE, sizeOf, type Table } from './table.ts';
@@ -17,6 +18,9 @@ export function isEmptyDelta({ added, removed }: Delta): boolean {
 export function* diff(from: Table, to: Table): Steps<Delta> {
   return { added: yield* subtract(to, from), removed: yield* subtract(from, to) };
 }
+
+/** As `diff`, but worked out once. The gate, the publisher and the API all ask about the same two tables. */
+export const deltaBetween = remembered(diff);
 
 export function* applyDelta(table: Table, { added, removed }: Delta): Steps<Table> {
   return yield* unite(yield* subtract(table, removed), added);

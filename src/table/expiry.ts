@@ -2,12 +2,14 @@
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { filterTable } from './filter.ts';
-import { NEVER } from './records.ts';
-import type { Table } from './table.ts';
+import { type AspaRecord, joinAspas, NEVER } from './records.ts';
+import { sizeOf, type Table } from './table.ts';
 
 export interface ExpirySpan {
   /** Records that have expired. */
   readonly expired: number;
+  /** Whether there is anything to take out. An ASPA may have lost providers without having expired. */
+  readonly anyExpired: boolean;
   /** The first expiry still to come. Infinite if there is none. */
   readonly next: number;
   /** When the last record goes. Infinite if one never does, or if there are none. */
@@ -25,10 +27,13 @@ export function* expirySpan(table: Table, now: number): Steps<ExpirySpan> {
   return span;
 }
 
+function expiryColumns({ ipv4, ipv6, routerKeys, aspas }: Table): Uint32Array[] {
+  return [ipv4.expires, ipv6.expires, new Uint32Array([...routerKeys, ...aspas].map(({ expires }) => expires))];
+}
+
 function* measureSpan(table: Table, now: number): Steps<ExpirySpan> {
-  const others = Uint32Array.from([...table.routerKeys, ...table.aspas], (record) => record.expires);
   const span = { expired: 0, next: NEVER, last: 0 };
-  for (const column of [table.ipv4.expires, table.ipv6.expires, others]) {
+  for (const column of expiryColumns(table)) {
     yield* inSteps(0, column.length, (from, to) => {
       let { expired, next, last } = span;
       for (let row = from; row < to; row++) {
@@ -40,11 +45,43 @@ function* measureSpan(table: Table, now: number): Steps<ExpirySpan> {
       Object.assign(span, { expired, next, last });
     });
   }
+  let anyExpired = span.expired > 0;
+  for (const { expires } of table.aspas.flatMap(({ entries }) => entries ?? [])) {
+    if (expires <= now) anyExpired = true;
+    else span.next = Math.min(span.next, expires);
+  }
   const finite = (time: number): number => (time === NEVER || time === 0 ? Number.POSITIVE_INFINITY : time);
-  return { expired: span.expired, next: finite(span.next), last: finite(span.last) };
+  return { expired: span.expired, anyExpired, next: finite(span.next), last: finite(span.last) };
 }
 
-export function withoutExpired(table: Table, now: number): Steps<Table> {
+/** When `count` records will have expired. Infinite if that never happens. */
+export function* whenExpired(table: Table, count: number): Steps<number> {
+  if (count > sizeOf(table)) return Number.POSITIVE_INFINITY;
+  const columns = expiryColumns(table);
+  let time = 0;
+  let left = count;
+  // The time is found a byte at a time, from the highest, by counting. That needs no sort and no copy.
+  for (let shift = 24; shift >= 0; shift -= 8) {
+    const counts = new Int32Array(256);
+    const found = time | 0;
+    const mask = shift === 24 ? 0 : -256 << shift;
+    for (const column of columns) {
+      yield* inSteps(0, column.length, (from, to) => {
+        for (let row = from; row < to; row++)
+          if ((column[row] & mask) === found) counts[(column[row] >>> shift) & 255]++;
+      });
+    }
+    let byte = 0;
+    while (left > counts[byte]) left -= counts[byte++];
+    time += byte * 2 ** shift;
+  }
+  return time === NEVER ? Number.POSITIVE_INFINITY : time;
+}
+
+export function* withoutExpired(table: Table, now: number): Steps<Table> {
   const live = ({ expires }: { expires: number }): boolean => expires > now;
-  return filterTable(table, { vrp: (set, row) => set.expires[row] > now, routerKey: live, aspa: live });
+  const kept = yield* filterTable(table, { vrp: (set, row) => set.expires[row] > now, routerKey: live, aspa: live });
+  const liveEntries = (aspa: AspaRecord): AspaRecord =>
+    !aspa.entries || aspa.entries.every(live) ? aspa : joinAspas(aspa.entries.filter(live));
+  return kept.aspas.some(({ entries }) => entries) ? { ...kept, aspas: kept.aspas.map(liveEntries) } : kept;
 }

@@ -1,7 +1,7 @@
 // Set operations on whole tables. Each is one linear pass over sorted data.
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
-import { compareCustomers, compareKeys, joinAspas, lastToExpire, sameProviders } from './records.ts';
+import { compareCustomers, compareKeys, joinAspas, lastToExpire, type Provenance, sameProviders } from './records.ts';
 import type { Table } from './table.ts';
 import { compareRows, VrpBuffer, type VrpSet } from './vrp-set.ts';
 
@@ -55,8 +55,11 @@ function* uniteVrps(a: VrpSet, b: VrpSet, anchorsOfB: Uint16Array): Steps<VrpSet
     let j = rowB;
     while (i + j < to) {
       const order = i === a.size ? 1 : j === b.size ? -1 : compareRows(a.words, i * width, b.words, j * width, width);
-      if (order < 0 || (order === 0 && a.expires[i] >= b.expires[j])) all.copy(a, i, a.anchors[i]);
-      else all.copy(b, j, anchorsOfB[b.anchors[j]]);
+      // Of two equal rows the later expiry counts, and anchor 0, which is "unknown", gives way to a name.
+      const anchorA = order <= 0 ? a.anchors[i] : 0;
+      const anchorB = order >= 0 ? anchorsOfB[b.anchors[j]] : 0;
+      if (order < 0 || (order === 0 && a.expires[i] >= b.expires[j])) all.copy(a, i, anchorA || anchorB);
+      else all.copy(b, j, anchorB || anchorA);
       if (order <= 0) i++;
       if (order >= 0) j++;
     }
@@ -96,11 +99,16 @@ export function* subtract(a: Table, b: Table): Steps<Table> {
   };
 }
 
-/** Every record once, with its latest expiry. The ASPAs of one customer are joined. */
-export function* unite(a: Table, b: Table): Steps<Table> {
+/** The trust anchors of both tables. Those of `a` keep their numbers, and `anchorsOfB` renumbers those of `b`. */
+function joinAnchors(a: Table, b: Table): { trustAnchors: string[]; anchorsOfB: Uint16Array } {
   const trustAnchors = [...new Set([...a.trustAnchors, ...b.trustAnchors])].slice(0, 2 ** 16);
   const numbers = new Map(trustAnchors.map((name, index) => [name, index]));
-  const anchorsOfB = Uint16Array.from(b.trustAnchors, (name) => numbers.get(name) ?? 0);
+  return { trustAnchors, anchorsOfB: Uint16Array.from(b.trustAnchors, (name) => numbers.get(name) ?? 0) };
+}
+
+/** Every record once, with its latest expiry. The ASPAs of one customer are joined. */
+export function* unite(a: Table, b: Table): Steps<Table> {
+  const { trustAnchors, anchorsOfB } = joinAnchors(a, b);
   return {
     ipv4: yield* uniteVrps(a.ipv4, b.ipv4, anchorsOfB),
     ipv6: yield* uniteVrps(a.ipv6, b.ipv6, anchorsOfB),
@@ -110,4 +118,45 @@ export function* unite(a: Table, b: Table): Steps<Table> {
     aspas: yield* mergeLists(a.aspas, b.aspas, compareCustomers, (x, y) => (x && y ? joinAspas([x, y]) : (x ?? y))),
     trustAnchors,
   };
+}
+
+function* borrowAnchors(set: VrpSet, named: VrpSet, numbers: Uint16Array): Steps<VrpSet> {
+  if (!set.anchors.includes(0)) return set;
+  const anchors = set.anchors.slice();
+  const { width } = set;
+  let row = 0;
+  let namedRow = 0;
+  let gained = false;
+  yield* inSteps(0, set.size + named.size, (_, to) => {
+    let i = row;
+    let j = namedRow;
+    while (i < set.size && j < named.size && i + j < to) {
+      const order = compareRows(set.words, i * width, named.words, j * width, width);
+      if (order === 0 && anchors[i] === 0 && named.anchors[j] !== 0) {
+        anchors[i] = numbers[named.anchors[j]];
+        gained = true;
+      }
+      if (order <= 0) i++;
+      if (order >= 0) j++;
+    }
+    row = i;
+    namedRow = j;
+  });
+  return gained ? { ...set, anchors } : set;
+}
+
+/** Gives records of an unknown trust anchor the one that they have in `named`. If none gains one, returns `table`. */
+export function* withTrustAnchorsOf(table: Table, named: Table): Steps<Table> {
+  const { trustAnchors, anchorsOfB } = joinAnchors(table, named);
+  const ipv4 = yield* borrowAnchors(table.ipv4, named.ipv4, anchorsOfB);
+  const ipv6 = yield* borrowAnchors(table.ipv6, named.ipv6, anchorsOfB);
+  let gained = ipv4 !== table.ipv4 || ipv6 !== table.ipv6;
+  const borrow = <Item extends Provenance>(own: Item | undefined, other: Item | undefined): Item | undefined => {
+    if (!own || own.trustAnchor || !other?.trustAnchor) return own;
+    gained = true;
+    return { ...own, trustAnchor: other.trustAnchor };
+  };
+  const routerKeys = yield* mergeLists(table.routerKeys, named.routerKeys, compareKeys, borrow);
+  const aspas = yield* mergeLists(table.aspas, named.aspas, compareCustomers, borrow);
+  return gained ? { ipv4, ipv6, routerKeys, aspas, trustAnchors } : table;
 }

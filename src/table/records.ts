@@ -34,7 +34,10 @@ export interface Provenance {
 }
 
 export type KeyRecord = RouterKey & Provenance;
-export type AspaRecord = Aspa & Provenance;
+export interface AspaRecord extends Aspa, Provenance {
+  /** What it was joined from, if those expire at different times. */
+  readonly entries?: readonly AspaRecord[];
+}
 
 export const NEVER = 0xffff_ffff;
 export const NO_PROVENANCE: Provenance = { expires: NEVER, trustAnchor: '' };
@@ -120,14 +123,19 @@ export function normalProviders(providers: Iterable<number>): number[] {
   return sorted.length > 1 && sorted[0] === 0 ? sorted.slice(1) : sorted;
 }
 
-/** Of duplicates, the one that expires last counts; on a tie, the first. */
+/** Of duplicates, the one that expires last counts; on a tie, the first. A known trust anchor beats an unknown one. */
 export function lastToExpire<Item extends Provenance>(a: Item, b: Item): Item {
-  return b.expires > a.expires ? b : a;
+  const [last, other] = b.expires > a.expires ? [b, a] : [a, b];
+  return last.trustAnchor || !other.trustAnchor ? last : { ...last, trustAnchor: other.trustAnchor };
 }
 
 /** The single ASPA that routers get for several of one customer. */
 export function joinAspas(aspas: readonly AspaRecord[]): AspaRecord {
-  return { ...aspas.reduce(lastToExpire), providers: normalProviders(aspas.flatMap((aspa) => aspa.providers)) };
+  if (aspas.every((aspa) => !aspa.entries && sameProviders(aspa, aspas[0]))) return aspas.reduce(lastToExpire);
+  const entries = aspas.flatMap((aspa) => aspa.entries ?? aspa);
+  const providers = normalProviders(entries.flatMap((aspa) => aspa.providers));
+  const joined = { ...entries.reduce(lastToExpire), providers };
+  return entries.every(({ expires }) => expires === joined.expires) ? joined : { ...joined, entries };
 }
 
 /** Where `item` is, or belongs, in a sorted list. */

@@ -1,6 +1,7 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { OPEN_ADMISSION } from '../../src/server/admission.ts';
 import { START, startCache } from '../support/cache.ts';
+import { temporaryDirectory } from '../support/files.ts';
 import { keyLine } from '../support/model.ts';
 import { hex } from '../support/router.ts';
 import { startStack } from '../support/stack.ts';
@@ -70,4 +71,57 @@ test('refuses a leader that gives it less than version 2', async () => {
     'error 2',
     expect.stringContaining('needs RTR version 2'),
   ]);
+});
+
+describe('a leader that uses a serial for another table', () => {
+  test.each([42, 43])('is warned of, and serial %i gets Cache Reset from then on', async (serial) => {
+    const stateDir = temporaryDirectory();
+    const leader = await startCache([A]);
+    const mirror = await startStack([leader.url], { mirror: true, stateDir });
+    await leader.publish([B]);
+    await mirror.refresh();
+    const connected = await mirror.connect();
+    await connected.reset();
+    leader.server.close();
+    const forgetful = await startCache([C], { port: leader.port, start: { ...START, serial } });
+    await mirror.reload([leader.url]);
+    expect(mirror.messages('warn')).toContainEqual(
+      expect.stringContaining(`has used serial ${serial} for two different tables`),
+    );
+    expect(await connected.since(at(43))).toMatchObject({ kind: 'cache-reset', notifies: [serial] });
+    expect([(await connected.reset()).changes, (await connected.since(at(serial))).changes]).toEqual([[`+${C}`], []]);
+
+    await forgetful.publish([A, C]);
+    await mirror.refresh();
+    expect((await connected.since(at(serial))).changes).toEqual([`+${A}`]);
+    await mirror.stop();
+    const again = await startStack([leader.url], { mirror: true, stateDir });
+    for (const old of [42, 43]) expect((await (await again.connect()).since(at(old))).kind).toBe('cache-reset');
+  });
+});
+
+describe('in a chain of mirrors', () => {
+  async function chain() {
+    const leader = await startCache([A]);
+    const first = await startStack([leader.url], { mirror: true });
+    await leader.publish([B]);
+    await expect.poll(() => first.metric('rtrelay_serial')).toBe(43);
+    // The leader's next notify is a minute away.
+    await leader.publish([C]);
+    return { leader, first };
+  }
+
+  test.each([0, 1, 2])("a version %i router at the leader's serial is not moved backwards", async (version) => {
+    const { first } = await chain();
+    const third = await startStack([(await startStack([first.url], { mirror: true })).url], { mirror: true });
+    const answer = await (await third.connect()).since({ session: START.session + version, serial: 44 }, version);
+    expect(answer).toMatchObject({ kind: 'response', serial: 44, changes: [] });
+  });
+
+  test('nor by a mirror that has itself been moved backwards', async () => {
+    const [{ leader, first }, stateDir] = [await chain(), temporaryDirectory()];
+    await (await startStack([leader.url], { mirror: true, stateDir })).stop();
+    const second = await startStack([first.url], { mirror: true, stateDir });
+    expect(await (await second.connect()).since(at(44))).toMatchObject({ serial: 44, changes: [] });
+  });
 });

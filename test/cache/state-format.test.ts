@@ -79,10 +79,14 @@ test('any history comes back as it was saved', async () => {
     fc.asyncProperty(anyTables(1, 6), async (models) => {
       const publisher = new Publisher({ clock: new ManualClock(), history: 100 });
       for (const model of models) await publisher.publish(tableOf(model));
-      const { session, serial, table, history } = publisher.latest ?? expect.unreachable();
+      const { session, serial, table, history } = publisher.state.latest ?? expect.unreachable();
       const state = {
         snapshot: { session, serial, table, history },
         sources: new Map([['key', { table, timestamp: 5 }]]),
+        served: [],
+        updates: [],
+        timers: [],
+        slurm: new Map(),
       };
       const [saved, restored] = [state, decode(Buffer.concat([...encodeState(state)]))].map((one) =>
         JSON.stringify([one.snapshot, [...one.sources]], sortedMembers),

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { type Browser, type BrowserContextOptions, chromium, type Locator, type Page } from 'playwright-core';
-import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import type { Publisher } from '../../src/publish/publisher.ts';
 import { serve } from '../support/command.ts';
 import { replaceFile, requireOrSkip } from '../support/files.ts';
 import { exportOf, manyVrps, tableOf } from '../support/model.ts';
@@ -277,12 +278,15 @@ test('the plots and their text cover no history, one update and 1,440', async ()
   await afterRefresh(page, '#plots').toContain('3 announced (+) and 1 withdrawn (−) in 1 update');
   await page.getByText('Show as a table').click();
   await rowsOf(page, 'History').toEqual(['2026-01-01 00:00 1 3 1 12']);
+  // Straight to the publisher, since so many real reloads would take minutes.
   const tables = [tableOf(manyVrps(12, 1)), tableOf(manyVrps(17, 1))];
-  stack.cache.update = async () => {};
+  await stack.cache.stop();
+  const publisher = stack.cache.snapshots as Publisher;
   for (let minute = 1; minute < 1440; minute++) {
     stack.clock.advance(60_000);
-    await stack.cache.publisher.publish(tables[minute % 2]);
+    await publisher.publish(tables[minute % 2]);
   }
+  vi.spyOn(stack.cache, 'status', 'get').mockReturnValue({ ...stack.cache.status, ...publisher.state });
   await afterRefresh(page, '#plots').toContain('3,603 announced (+) and 3,596 withdrawn (−) in 1,440 updates');
   await rowsOf(page, 'History').toHaveLength(48);
   const plot = page.getByRole('img', { name: 'Records: 17 after the last update; lowest 12, highest 17' });

@@ -18,9 +18,8 @@ const json = (asn: number) => JSON.stringify(exportOf([line(asn)]));
 function watch(path: string, reader = EXPORT_READER) {
   const clock = new ManualClock();
   const reports: string[] = [];
-  const source = new FileSource(reader, path, clock, {
-    reading: async ({ content }) => reports.push(linesOf(content.table).join()) > 0,
-    failure: (error) => void reports.push((error as Error).message),
+  const source = new FileSource(reader, path, clock).on('report', (report) => {
+    reports.push(report.kind === 'read' ? linesOf(report.content.table).join() : report.error.message);
   });
   onTestFinished(() => source.stop());
   /** Lets less than a second pass on the clock, and expects this report to come of it. */

@@ -96,18 +96,23 @@ test.each([204, 503])('%i means not ready, and is tried again soon and then less
   expect([await stack.served(), await failures()]).toEqual(['error 2', 1]);
   await stack.pass(1.25);
   await expect.poll(failures).toBe(2);
-  expect(stack.clock.pending[0]).toBeGreaterThanOrEqual(1500);
+  // The first is the cache's look at the clock.
+  expect(stack.clock.pending.at(-1)).toBeGreaterThanOrEqual(1500);
   answer.status = 200;
   await stack.pass(2.5);
   await expect.poll(stack.served).toEqual([A]);
 });
 
-test('a download that trickles meets the overall deadline, and delays no other source', async () => {
+test('a download that trickles meets the overall deadline, and delays a backup by 10 s at most', async () => {
   const slow = await webServer((_, response) => void response.write('{"roas": ['));
   const stack = await startStack([slow.url, fileOf(dated([B]))], { tried: 1 });
-  expect(await stack.served()).toEqual([B]);
   await expect.poll(() => slow.requests.length).toBe(1);
-  await stack.pass(120);
+  await stack.pass(9.9);
+  expect((await stack.status()).table).toBeNull();
+  const answer = stack.served();
+  await stack.pass(0.1);
+  expect(await answer).toEqual([B]);
+  await stack.pass(110);
   await expect.poll(async () => (await stack.status()).sources[0].error).toBe('reading it took more than 120 s');
 });
 

@@ -2,15 +2,16 @@
 
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
-import { Cache, type CachePolicy } from '../../src/cache/cache.ts';
-import { keepJournal } from '../../src/cache/cache-log.ts';
-import { patience } from '../../src/cache/patience.ts';
+import { Cache } from '../../src/cache/cache.ts';
+import { snapshotsOf } from '../../src/cache/query-wait.ts';
+import { StateStore } from '../../src/cache/state/store.ts';
+import type { GatePolicy } from '../../src/gate/policy.ts';
 import { startHttp } from '../../src/http/server.ts';
-import { Publisher } from '../../src/publish/publisher.ts';
 import { RtrServer } from '../../src/server/server.ts';
 import { RuleWatcher } from '../../src/slurm/rule-watcher.ts';
 import type { HttpOptions } from '../../src/sources/loader.ts';
 import { parseLocations } from '../../src/sources/location.ts';
+import { openSource } from '../../src/sources/open-source.ts';
 import { tcpHandshake } from '../../src/transport/socket-link.ts';
 import { recordingLog } from './cache.ts';
 import { ManualClock } from './clock.ts';
@@ -37,57 +38,75 @@ export function slurmOf(filters: object = {}, assertions: object = {}) {
   };
 }
 
-const POLICY: CachePolicy = {
+/** The defaults of `serve`. */
+export const POLICY: GatePolicy = {
   combine: 'failover',
   maxAge: 86_400,
   onStale: 'refuse',
   ignoreExpiry: false,
+  maxLag: 3 * 3600,
   maxDrop: 20,
+  maxStranded: 1000,
+  maxNewlyInvalid: undefined,
   holdFor: 3600,
   expiryInterval: 60,
-  mirror: false,
 };
 
-interface StackOptions extends Partial<CachePolicy> {
+interface StackOptions extends Partial<GatePolicy> {
+  mirror?: boolean;
   slurm?: string[];
   credentials?: HttpOptions;
   adminToken?: string;
   routerMetrics?: number;
+  notifyInterval?: number;
+  stateDir?: string;
+  /** By default a new one, at T0. */
+  clock?: ManualClock;
   /** How many sources must have been tried before it resolves. By default all. */
   tried?: number;
 }
 
 export async function startStack(sources: string[], options: StackOptions = {}) {
-  const clock = new ManualClock(T0 * 1000);
+  const { clock = new ManualClock(T0 * 1000), mirror = false, notifyInterval = 0 } = options;
   const { log, ...recorded } = recordingLog();
-  const publisher = new Publisher({ clock, history: 86_400 });
-  const cache = new Cache(publisher, { clock, log, policy: { ...POLICY, ...options } });
+  const store = options.stateDir ? new StateStore(options.stateDir, clock, log) : undefined;
+  const saved = await store?.open();
+  const credentials = async () => options.credentials ?? {};
+  const sourceOptions = { clock, timeout: 120, connection: {}, credentials, mirror };
+  const inputs = async (names: string[], changes = {}, savedSlurm = undefined) => ({
+    policy: { ...POLICY, ...(mirror && { maxDrop: undefined }), ...options, ...changes },
+    sources: parseLocations(names),
+    open: (location) => openSource(location, sourceOptions),
+    slurm: await RuleWatcher.load(parseLocations(options.slurm ?? []), sourceOptions, savedSlurm),
+  });
+  const cache = await Cache.start(
+    await inputs(sources, {}, saved?.slurm),
+    { clock, log, history: 86_400, mirror, store },
+    saved,
+  );
   const timers = { refresh: 3600, retry: 600, expire: 7200 };
-  const server = new RtrServer(publisher, { clock, log, timers, notifyInterval: 0, prepare: patience(cache, clock) });
-  keepJournal(cache, log);
-  onTestFinished(() => cache.stop().then(() => server.close()));
-  const sourceOptions = { clock, timeout: 120, connection: {}, credentials: async () => options.credentials ?? {} };
-  const slurm = await RuleWatcher.load(parseLocations(options.slurm ?? []), sourceOptions, log);
-  await cache.configure({ sources: parseLocations(sources), sourceOptions, slurm });
+  const server = new RtrServer(snapshotsOf(cache, clock), { clock, log, timers, notifyInterval });
+  const stop = () => cache.stop().then(() => server.close());
+  onTestFinished(stop);
   const { port } = await server.listen({ transport: 'tcp', host: '127.0.0.1', port: 0 }, { handshake: tcpHandshake });
-  const parts = {
+  const context = {
     cache,
     server,
-    store: undefined,
     clock,
     log,
     routerMetrics: options.routerMetrics ?? 0,
     adminToken: () => options.adminToken,
   };
-  const http = await startHttp({ host: '127.0.0.1', port: 0 }, parts);
+  const http = await startHttp({ host: '127.0.0.1', port: 0 }, context);
   onTestFinished(() => http.close());
-  const tried = () => cache.feeds.filter((feed) => feed.up !== undefined).length >= (options.tried ?? sources.length);
+  const tried = () =>
+    cache.status.sources.filter(({ up }) => up !== undefined).length >= (options.tried ?? sources.length);
   await vi.waitUntil(tried, { timeout: 50_000, interval: 5 });
   await cache.update();
 
   const request = (path: string, init?: RequestInit) => fetch(http.url + path, init);
   const json = async (path: string, init?: RequestInit) => (await request(path, init)).json();
-  const refresh = (urgency: 'poll' | 'force' = 'force') => cache.refresh(urgency).then(() => cache.update());
+  const refresh = (urgency: 'poll' | 'force' = 'force') => cache.refresh(urgency);
   return {
     ...recorded,
     clock,
@@ -99,6 +118,14 @@ export async function startStack(sources: string[], options: StackOptions = {}) 
     request,
     json,
     refresh,
+    stop,
+    /** As SIGHUP. */
+    reload: async (names: string[], changes = {}) =>
+      cache.configure(await inputs(names, changes)).then(() => refresh()),
+    size: async () => {
+      const lines = await served(port);
+      return Array.isArray(lines) ? lines.length : lines;
+    },
     connect: () => connectRouter(port),
     served: () => served(port),
     status: () => json('/api/v1/status'),

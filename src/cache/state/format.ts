@@ -1,46 +1,22 @@
-// The state file, format 1. docs/restarts.md describes it; every later release must still read it.
+// The state file: a manifest, the tables that it refers to, and a checksum. docs/restarts.md describes it.
 
 import { createHash } from 'node:crypto';
 import { endianness } from 'node:os';
-import type { SnapshotData } from '../../publish/snapshot.ts';
 import { InputError } from '../../runtime/errors.ts';
-import { inSteps, type Steps } from '../../runtime/slices.ts';
-import { type Family, prefixSlot } from '../../table/prefix.ts';
-import {
-  type AspaRecord,
-  compareCustomers,
-  compareKeys,
-  isAsn,
-  type KeyRecord,
-  normalProviders,
-  type Provenance,
-  vrpFault,
-} from '../../table/records.ts';
+import type { Steps } from '../../runtime/slices.ts';
+import type { Family } from '../../table/prefix.ts';
+import { type AspaRecord, compareCustomers, compareKeys, isAsn } from '../../table/records.ts';
 import { columnsOf, type Table } from '../../table/table.ts';
-import { allocateRows, compareRows, maxLengthAt, prefixAt, type VrpSet } from '../../table/vrp-set.ts';
-import type { SavedEdition } from '../edition.ts';
-
-export interface SavedState {
-  readonly snapshot: SnapshotData;
-  /** Every configured source by its key, with its last good table if it had one. */
-  readonly sources: ReadonlyMap<string, SavedEdition | undefined>;
-}
+import { allocateRows, type VrpSet } from '../../table/vrp-set.ts';
+import { manifestOf, stateOf, upgradeFormat1 } from './manifest.ts';
+import type { SavedState } from './saved-state.ts';
+import { check, checkRows, isAspa, isKey, isSortedList } from './soundness.ts';
 
 const MAGIC = Buffer.from('RTRELAY\n');
-const FORMAT = 1;
+const FORMAT = 2;
 const CHECKSUM_BYTES = 32;
 /** Hashed and written at a time. */
 const PIECE_BYTES = 1024 * 1024;
-
-/** Tables are given by their place in the file. */
-interface Manifest {
-  session: number;
-  serial: number;
-  table: number;
-  history: Array<{ from: number; to: number; time: number; added: number; removed: number }>;
-  sources: Array<{ key: string; edition?: Omit<SavedEdition, 'table'> & { table: number } }>;
-  tables: number;
-}
 
 type TableHead = Pick<Table, 'trustAnchors' | 'routerKeys' | 'aspas'> & { ipv4: number; ipv6: number };
 
@@ -50,7 +26,7 @@ function word(value: number): Buffer {
   return bytes;
 }
 
-function jsonBlock(value: Manifest | TableHead): Buffer[] {
+function jsonBlock(value: object): Buffer[] {
   const text = Buffer.from(JSON.stringify(value));
   return [word(text.length), text];
 }
@@ -65,31 +41,10 @@ function swapIfNeeded(column: Uint32Array | Uint16Array): Buffer {
   return endianness() === 'LE' ? bytes : column instanceof Uint32Array ? bytes.swap32() : bytes.swap16();
 }
 
-function* blocksOf({ snapshot, sources }: SavedState): Iterable<Buffer> {
+function* blocksOf(state: SavedState): Iterable<Buffer> {
   const tables = new Map<Table, number>();
   const place = (table: Table): number => tables.get(table) ?? tables.set(table, tables.size).size - 1;
-  const manifest: Manifest = {
-    session: snapshot.session,
-    serial: snapshot.serial,
-    table: place(snapshot.table),
-    history: snapshot.history.map(({ from, to, time, delta }) => ({
-      from,
-      to,
-      time,
-      added: place(delta.added),
-      removed: place(delta.removed),
-    })),
-    sources: [...sources].map(([key, saved]) => ({
-      key,
-      edition: saved && {
-        table: place(saved.table),
-        timestamp: saved.timestamp,
-        validUntil: saved.validUntil,
-        position: saved.position,
-      },
-    })),
-    tables: tables.size,
-  };
+  const manifest = { ...manifestOf(state, place), tables: tables.size };
   yield* [MAGIC, word(FORMAT), ...jsonBlock(manifest)];
   for (const table of tables.keys()) {
     const { trustAnchors, routerKeys, aspas, ipv4, ipv6 } = table;
@@ -120,59 +75,8 @@ export function* encodeState(state: SavedState): Iterable<Buffer> {
   yield hash.digest();
 }
 
-function check(sound: unknown, what: string): asserts sound {
-  if (!sound) throw new InputError('syntax', `it is damaged: ${what}`);
-}
-
-const isTime = (value: unknown): boolean => typeof value === 'number' && value >= 0 && value < 8e12;
-const isSessionId = (value: unknown): boolean => isAsn(value) && value <= 0xffff;
-const hasProvenance = (record: Provenance): boolean => isAsn(record?.expires) && typeof record.trustAnchor === 'string';
-
-function isKey(key: KeyRecord): boolean {
-  const hex = (text: string, least: number, most: number): boolean =>
-    typeof text === 'string' &&
-    /^[\dA-F]*$/.test(text) &&
-    text.length % 2 === 0 &&
-    text.length >= 2 * least &&
-    text.length <= 2 * most;
-  return hasProvenance(key) && isAsn(key.asn) && hex(key.ski, 20, 20) && hex(key.spki, 1, 65_503);
-}
-
-function isAspa(aspa: AspaRecord): boolean {
-  if (!hasProvenance(aspa) || !isAsn(aspa.customer) || !Array.isArray(aspa.providers)) return false;
-  const { providers } = aspa;
-  return (
-    providers.length > 0 &&
-    providers.length <= 16_380 &&
-    providers.every(isAsn) &&
-    normalProviders(providers).join() === providers.join()
-  );
-}
-
-function isSortedList<Item>(
-  list: readonly Item[],
-  sound: (item: Item) => boolean,
-  compare: (a: Item, b: Item) => number,
-): boolean {
-  return (
-    Array.isArray(list) &&
-    list.every((item, index) => sound(item) && (index === 0 || compare(list[index - 1], item) < 0))
-  );
-}
-
-/** The checksum finds accidents. This keeps a file from a faulty writer away from routers too. */
-function* checkRows(set: VrpSet, anchors: number): Steps<void> {
-  const { words, width } = set;
-  const prefix = prefixSlot();
-  yield* inSteps(0, set.size, (from, to) => {
-    for (let row = from; row < to; row++) {
-      check(
-        vrpFault(prefixAt(set, row, prefix), maxLengthAt(set, row)) === undefined && set.anchors[row] < anchors,
-        'a VRP is impossible',
-      );
-      check(row === 0 || compareRows(words, (row - 1) * width, words, row * width, width) < 0, 'VRPs are out of order');
-    }
-  });
+function checkedMembers({ customer, providers, expires, trustAnchor, entries }: AspaRecord): AspaRecord {
+  return { customer, providers, expires, trustAnchor, ...(entries && { entries: entries.map(checkedMembers) }) };
 }
 
 /** Fills all of `into` with the file's next bytes. */
@@ -191,9 +95,10 @@ class Decoder {
   *state(): Steps<SavedState> {
     check(this.#bytes(MAGIC.length).equals(MAGIC), 'it does not begin as a state file does');
     const format = this.#bytes(4).readUInt32BE();
-    if (format !== FORMAT)
-      throw new InputError('unknown-format', `it has format ${format}, and this release reads format ${FORMAT}`);
-    const { session, serial, table, history, sources, tables: count } = this.#json() as Manifest;
+    if (format < 1 || format > FORMAT)
+      throw new InputError('unknown-format', `it has format ${format}, and this release reads formats 1 to ${FORMAT}`);
+    const manifest: { tables?: unknown } = this.#json();
+    const count = manifest.tables;
     check(isAsn(count), 'its manifest is incomplete');
     const tables: Table[] = [];
     while (tables.length < count) tables.push(yield* this.#table());
@@ -202,49 +107,11 @@ class Decoder {
     this.#read(checksum);
     check(checksum.equals(this.#hash.digest()), 'its checksum does not match');
 
-    const tableAt = (place: number): Table => {
+    const tableAt = (place: unknown): Table => {
       check(isAsn(place) && place < tables.length, 'a table is missing');
       return tables[place];
     };
-    check(
-      isSessionId(session) && isAsn(serial) && Array.isArray(history) && Array.isArray(sources),
-      'its manifest is incomplete',
-    );
-    const changes = history.map((change, index) => {
-      check(
-        isAsn(change?.from) &&
-          change.to === (history[index + 1]?.from ?? serial) &&
-          typeof change.time === 'number' &&
-          isTime(change.time / 1000),
-        'its history has a gap',
-      );
-      return {
-        from: change.from,
-        to: change.to,
-        time: change.time,
-        delta: { added: tableAt(change.added), removed: tableAt(change.removed) },
-      };
-    });
-    const editions = sources.map((source): [string, SavedEdition | undefined] => {
-      check(typeof source?.key === 'string', 'a source has no name');
-      if (!source.edition) return [source.key, undefined];
-      const { timestamp, validUntil, position } = source.edition;
-      check(isTime(timestamp) && (validUntil === undefined || isTime(validUntil)), 'a source has no date');
-      check(
-        position === undefined || (isSessionId(position?.sessionId) && isAsn(position.serial)),
-        'a source has no serial',
-      );
-      return [
-        source.key,
-        {
-          table: tableAt(source.edition.table),
-          timestamp,
-          validUntil,
-          position: position && { sessionId: position.sessionId, serial: position.serial },
-        },
-      ];
-    });
-    return { snapshot: { session, serial, table: tableAt(table), history: changes }, sources: new Map(editions) };
+    return stateOf(format === 1 ? upgradeFormat1(manifest) : manifest, tableAt);
   }
 
   *#table(): Steps<Table> {
@@ -267,12 +134,7 @@ class Decoder {
         expires,
         trustAnchor,
       })),
-      aspas: aspas.map(({ customer, providers, expires, trustAnchor }) => ({
-        customer,
-        providers,
-        expires,
-        trustAnchor,
-      })),
+      aspas: aspas.map(checkedMembers),
       ipv4: yield* this.#set(4, ipv4, trustAnchors.length),
       ipv6: yield* this.#set(6, ipv6, trustAnchors.length),
     };

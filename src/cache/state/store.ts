@@ -1,5 +1,6 @@
+import { EventEmitter } from 'node:events';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { mkdir, readdir, rename, rm } from 'node:fs/promises';
+import { readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Alarm, type Clock } from '../../runtime/clock.ts';
 import { InputError, reason, systemCode } from '../../runtime/errors.ts';
@@ -7,8 +8,9 @@ import { writeFileAtomically } from '../../runtime/files.ts';
 import type { Log } from '../../runtime/log.ts';
 import { SingleFlight } from '../../runtime/single-flight.ts';
 import { runWhole } from '../../runtime/slices.ts';
-import { decodeState, encodeState, type SavedState } from './format.ts';
-import { lockDirectory } from './lock.ts';
+import { StateDirectory } from './directory.ts';
+import { decodeState, encodeState } from './format.ts';
+import { isAlike, type SavedState } from './saved-state.ts';
 
 const FILE = 'state';
 const RETRY_SECONDS = 60;
@@ -31,46 +33,46 @@ function readState(path: string): SavedState {
   }
 }
 
-function worthSaving(saved: SavedState | undefined, next: SavedState, dateSlack: number): boolean {
-  if (!saved || saved.sources.size !== next.sources.size) return true;
-  const [a, b] = [saved.snapshot, next.snapshot];
-  if (a.session !== b.session || a.serial !== b.serial) return true;
-  return [...next.sources].some(([key, edition]) => {
-    const old = saved.sources.get(key);
-    return (
-      !saved.sources.has(key) ||
-      old?.table !== edition?.table ||
-      Math.abs((edition?.timestamp ?? 0) - (old?.timestamp ?? 0)) > dateSlack
-    );
-  });
+export interface StoreState {
+  readonly saves: { readonly ok: number; readonly failed: number };
+  /** Why the state on disk is not current, if so. */
+  readonly error?: string;
+  /** Unix seconds. */
+  readonly savedAt?: number;
 }
 
-/** The state directory. Only a second process in it is fatal: any other trouble is a warning, and saving is retried. */
-export class StateStore {
-  readonly saves = { ok: 0, failed: 0 };
-  /** Why the state on disk is not current, if so. */
-  error: string | undefined;
-  /** Unix seconds. */
-  savedAt: number | undefined;
-  readonly #directory: string;
+/**
+ * Keeps the state file current. Only a second process in its directory at the start is fatal: any other trouble is a
+ * warning, and saving is retried. It emits `change` when `state` is replaced.
+ */
+export class StateStore extends EventEmitter<{ change: [] }> {
+  readonly #directory: StateDirectory;
   readonly #path: string;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #saving = new SingleFlight(() => this.#save());
+  /** Pending during the pause after a failed save. */
   readonly #retry: Alarm;
-  #lock: { release(): void } | undefined;
+  #state: StoreState = { saves: { ok: 0, failed: 0 } };
   /** The file on disk could not be used, and must be moved before it is written again. */
   #unusable = false;
   #saved: SavedState | undefined;
   #wanted: SavedState | undefined;
+  /** The saves that have failed in a row, and the serial of the last. */
+  #failures: { readonly count: number; readonly serial?: number } = { count: 0 };
   #closing = false;
 
   constructor(directory: string, clock: Clock, log: Log) {
-    this.#directory = directory;
+    super();
+    this.#directory = new StateDirectory(directory);
     this.#path = join(directory, FILE);
     this.#clock = clock;
     this.#log = log;
     this.#retry = new Alarm(clock);
+  }
+
+  get state(): StoreState {
+    return this.#state;
   }
 
   /** Takes the directory, and reads what an earlier run left. Nobody is being served yet, so this may block. */
@@ -97,36 +99,28 @@ export class StateStore {
   update(state: SavedState): void {
     if (this.#closing) return;
     this.#wanted = state;
-    if (!this.#retry.pending || this.#saved?.snapshot.serial !== state.snapshot.serial) void this.#saving.request();
+    void this.#saving.request();
   }
 
-  /** Saves what is not saved yet, and gives up the directory. */
+  /** Saves what is not saved yet, even during the pause after a failure. `state` then says how that went. */
+  async flush(): Promise<void> {
+    await this.#saving.idle();
+    this.#retry.cancel();
+    await this.#saving.request();
+  }
+
+  /** Flushes, and gives up the directory. */
   async close(): Promise<void> {
     this.#closing = true;
-    await this.#saving.request();
-    this.#retry.cancel();
-    this.#lock?.release();
-    this.#lock = undefined;
+    await this.flush();
+    this.#directory.release();
   }
 
   async #take(): Promise<void> {
-    const made = await mkdir(this.#directory, { recursive: true, mode: 0o700 });
-    if (this.#lock && !made) return;
-    // The lock was on a directory that has been deleted.
-    this.#lock?.release();
-    this.#lock = undefined;
-    const lock = await lockDirectory(this.#directory);
-    if (lock === 'taken') {
-      throw new InputError(
-        'unwritable',
-        `the state directory ${this.#directory} is in use by another rtrelay; give each its own --state-dir, or --state-dir off`,
-      );
-    }
-    this.#lock = lock;
-    const leftovers = (await readdir(this.#directory)).filter(
-      (name) => name.startsWith(`.${FILE}.`) && name.endsWith('.tmp'),
-    );
-    await Promise.allSettled(leftovers.map((name) => rm(join(this.#directory, name))));
+    if (!(await this.#directory.take())) return;
+    const { path } = this.#directory;
+    const leftovers = (await readdir(path)).filter((name) => name.startsWith(`.${FILE}.`) && name.endsWith('.tmp'));
+    await Promise.allSettled(leftovers.map((name) => rm(join(path, name))));
   }
 
   async #setAside(): Promise<void> {
@@ -140,33 +134,38 @@ export class StateStore {
 
   async #save(): Promise<void> {
     const state = this.#wanted;
-    if (!state || !worthSaving(this.#saved, state, this.#closing ? 0 : DATE_ONLY_SECONDS)) return;
+    if (!state || (this.#saved && isAlike(this.#saved, state, this.#closing ? 0 : DATE_ONLY_SECONDS))) return;
+    const serial = state.snapshot?.serial;
+    // One failure may be chance, so a new serial cuts the first pause short. It does not cut the later ones.
+    if (this.#retry.pending && (this.#failures.count > 1 || this.#failures.serial === serial)) return;
     this.#retry.cancel();
     try {
       // A directory that turns up late may hold a file that this run never read.
-      this.#unusable ||= !this.#lock;
+      this.#unusable ||= !this.#directory.taken;
       await this.#take();
       if (this.#unusable) await this.#setAside();
       await writeFileAtomically(this.#path, encodeState(state), { mode: 0o600 });
     } catch (error) {
       this.#saved = undefined;
-      this.#failed(error);
+      this.#failures = { count: this.#failures.count + 1, serial };
       if (!this.#closing) this.#retry.set(RETRY_SECONDS * 1000, () => void this.#saving.request());
-      return;
+      return this.#failed(error);
     }
-    if (this.error) this.#log.info({}, 'the state is being saved again');
-    this.#log.debug({}, `saved serial ${state.snapshot.serial}`);
+    const { error, saves } = this.#state;
+    if (error) this.#log.info({}, 'the state is being saved again');
+    this.#log.debug({}, serial === undefined ? 'saved the state, which has no serial yet' : `saved serial ${serial}`);
     this.#saved = state;
-    this.error = undefined;
-    this.savedAt = this.#clock.now() / 1000;
-    this.saves.ok++;
+    this.#failures = { count: 0 };
+    this.#state = { saves: { ...saves, ok: saves.ok + 1 }, savedAt: this.#clock.now() / 1000 };
+    this.emit('change');
   }
 
-  #failed(error: unknown): void {
-    const message = `cannot save the state in ${this.#directory}: ${reason(error instanceof InputError ? (error.cause ?? error) : error)}`;
-    if (message !== this.error)
-      this.#log.warn({}, `${message}; serving goes on, but after a restart routers may have to reload`);
-    this.error = message;
-    this.saves.failed++;
+  #failed(cause: unknown): void {
+    const { error: earlier, saves } = this.#state;
+    const error = `cannot save the state in ${this.#directory.path}: ${reason(cause instanceof InputError ? (cause.cause ?? cause) : cause)}`;
+    if (error !== earlier)
+      this.#log.warn({}, `${error}; serving goes on, but after a restart routers may have to reload`);
+    this.#state = { ...this.#state, error, saves: { ...saves, failed: saves.failed + 1 } };
+    this.emit('change');
   }
 }

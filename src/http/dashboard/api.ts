@@ -21,6 +21,8 @@ export interface NewlyInvalid {
 }
 
 export interface Held {
+  readonly id: string;
+  readonly source: string;
   readonly reason: string;
   readonly since: string;
   readonly releaseAt: string | null;
@@ -70,6 +72,7 @@ interface Fallible {
 export interface Status {
   readonly state: 'ready' | 'degraded' | 'held' | 'stale' | 'no-data';
   readonly reason: string | null;
+  readonly routersGet: string;
   readonly time: string;
   readonly version: string;
   readonly mirror: boolean;
@@ -79,6 +82,7 @@ export interface Status {
   readonly routes?: (Fallible & { readonly file: string; readonly count: number; readonly invalid: number }) | null;
   readonly table: Table | null;
   readonly sources: readonly Source[];
+  readonly holds: readonly Held[];
 }
 
 export interface Change {

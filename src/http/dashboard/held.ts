@@ -20,7 +20,7 @@ function effectOf({ withdrawn, announced, newlyInvalid }: Held): string {
 }
 
 function heldAt(source: string, status: Status | undefined): Held | undefined {
-  return status?.sources.find(({ name }) => name === source)?.held ?? undefined;
+  return status?.holds.find((held) => held.source === source);
 }
 
 function losses(source: string, { trustAnchors, examples, withdrawn }: Held): Content {
@@ -71,7 +71,7 @@ export function showHeld(status: Status): void {
   shown = status;
   render(
     byId('held'),
-    status.sources.map(({ name, held }) => held && panel(name, held, status.time)),
+    status.holds.map((held) => panel(held.source, held, status.time)),
   );
 }
 

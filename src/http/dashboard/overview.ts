@@ -13,16 +13,16 @@ const STATES: Record<Status['state'], [Tone, string]> = {
   'no-data': ['bad', 'No data'],
 };
 
-function showState(tone: Tone, word: string, meaning: string, reason: string | null): void {
+function showState(tone: Tone, word: string, meaning: Content, reason: string | null): void {
   document.title = `${word} · rtrelay`;
   render(byId('state'), html('h1', {}, mark(tone, word)), html('p', {}, meaning), reason && note(foreign(reason)));
 }
 
-function meaningOf({ state, table: served }: Status): string {
+function meaningOf({ state, table: served, routersGet }: Status): Content {
   if (!served) return 'No table is being served. Routers that ask are told that there is no data.';
   if (state === 'ready') return 'Routers are served a fresh table.';
   if (state === 'degraded') return 'Routers are served a fresh table, but something needs attention.';
-  if (state === 'held') return 'An update is held back. Routers keep the last good table.';
+  if (state === 'held') return ['An update is held back. ', foreign(sentence(routersGet))];
   return `No source is fresh. Routers are served ${served.vrps > 0 ? 'the old' : 'an empty'} table.`;
 }
 

@@ -78,7 +78,7 @@ function* search(
   return matches;
 }
 
-export function addChanges(app: FastifyInstance, { cache, routes }: HttpContext): void {
+export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
   app.get<{ Querystring: ChangesQuery }>(
     '/api/v1/changes',
     {
@@ -92,7 +92,7 @@ export function addChanges(app: FastifyInstance, { cache, routes }: HttpContext)
       const { prefix, asn, serial, offset, limit, recordOffset, recordLimit } = asked;
       const sieve =
         prefix || asn ? sieveOf(prefix ? parseNetwork(prefix) : undefined, asn ? parseAsn(asn) : undefined) : undefined;
-      const { latest } = cache.publisher;
+      const { latest, routes } = cache.status;
       const matches = latest ? await runSliced(search(latest.history, sizeOf(latest.table), serial, sieve)) : [];
       const described = async function* (): AsyncIterable<object> {
         for (const { change, records, added, removed } of matches.slice(offset, offset + limit)) {
@@ -105,7 +105,7 @@ export function addChanges(app: FastifyInstance, { cache, routes }: HttpContext)
             withdrawnCount: sizeOf(removed),
             announced: take(recordsOf(added, recordOffset), recordLimit),
             withdrawn: take(recordsOf(removed, recordOffset), recordLimit),
-            newlyInvalid: (await routes?.ofChange(change)) ?? null,
+            newlyInvalid: (await routes?.impactOf(change)) ?? null,
           };
         }
       };

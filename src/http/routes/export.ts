@@ -36,7 +36,7 @@ export function addExport(app: FastifyInstance, context: HttpContext, path = '/r
     schema: { summary: "The served table in rpki-client's JSON, with ETag and gzip", response },
     handler: ({ method, headers }, reply) => {
       const snapshot = servedSnapshot(context);
-      const generated = Math.floor(context.cache.timestamp ?? context.cache.now);
+      const generated = Math.floor(context.cache.status.timestamp ?? context.clock.now() / 1000);
       const etag = `"${tagOf(snapshot.table)}-${snapshot.serial}-${generated}"`;
       const unchanged = headers['if-none-match']?.includes(etag) || headers['if-none-match'] === '*';
       if (!unchanged && downloads >= MOST_DOWNLOADS) {

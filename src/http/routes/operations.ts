@@ -1,6 +1,7 @@
 // Health, status, and the two things that an operator can ask for.
 
 import type { FastifyInstance } from 'fastify';
+import type { Hold } from '../../gate/holds.ts';
 import { atMost } from '../../runtime/clock.ts';
 import { quote } from '../../runtime/errors.ts';
 import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
@@ -9,7 +10,7 @@ import { recordsOf, sizeOf } from '../../table/table.ts';
 import type { HttpContext } from '../context.ts';
 import { HttpError, type Page, sendPage, take } from '../replies.ts';
 import { statusOf } from '../status.ts';
-import { heldDelta } from '../views.ts';
+import { deltaOf } from '../views.ts';
 import { list, object, oneOf, paging, query, RECORD, RULE, STATUS, text } from './schemas.ts';
 
 /** A refresh is answered by then, even if a source is still being read. */
@@ -19,9 +20,11 @@ const WHICH_SOURCE = { 'source?': text('the name of a source, as in the status')
 
 export function addOperations(app: FastifyInstance, context: HttpContext): void {
   const { cache, clock } = context;
-  const checkSource = (source: string | undefined): void => {
-    if (source === undefined || cache.feeds.some(({ location }) => location.name === source)) return;
-    throw new HttpError(404, `there is no source ${quote(source)}; /api/v1/status lists them`);
+  const holdsOf = (source: string | undefined): Hold[] => {
+    const { sources, decision } = cache.status;
+    if (source !== undefined && ![...sources, ...decision.holds].some(({ name }) => name === source))
+      throw new HttpError(404, `there is no source ${quote(source)}; /api/v1/status lists them`);
+    return decision.holds.filter(({ name }) => (source ?? name) === name);
   };
 
   app.get(
@@ -39,7 +42,8 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
       },
     },
     async () => {
-      if (cache.problem) throw new HttpError(503, cache.problem);
+      const { ready, reason = '' } = cache.status;
+      if (!ready) throw new HttpError(503, reason);
       return { status: 'ready' };
     },
   );
@@ -60,10 +64,9 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
       },
     },
     async ({ query: page }, reply) => {
-      checkSource(page.source);
-      const feed = cache.feeds.find(({ hold, location }) => hold && (page.source ?? location.name) === location.name);
-      if (!feed?.hold) return sendPage(reply, page, 0, []);
-      const removed = withdrawals(await heldDelta(feed.hold, feed.accepted?.table));
+      const [hold] = holdsOf(page.source);
+      if (!hold) return sendPage(reply, page, 0, []);
+      const removed = withdrawals(await deltaOf(hold.before, hold.after));
       return sendPage(reply, page, sizeOf(removed), take(recordsOf(removed, page.offset), page.limit));
     },
   );
@@ -78,7 +81,7 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
       },
     },
     ({ query: page }, reply) => {
-      const { rules, effects } = cache.product ?? {};
+      const { rules, effects } = cache.status.candidate ?? {};
       if (!rules || !effects) return sendPage(reply, page, 0, []);
       return sendPage(reply, page, ruleCount(rules), reportRules(rules, effects, page.offset, page.limit));
     },
@@ -88,7 +91,7 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
     '/api/v1/refresh',
     { schema: { summary: 'Read every source now, and give the status', response: { 200: STATUS } } },
     async () => {
-      await atMost(Promise.all([cache.refresh('force'), context.routes?.refresh('force')]), REFRESH_WAIT_MS, clock);
+      await atMost(cache.refresh('force'), REFRESH_WAIT_MS, clock);
       return statusOf(context);
     },
   );
@@ -103,8 +106,7 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
       },
     },
     async ({ query: { source } }) => {
-      checkSource(source);
-      return { released: await cache.release(source) };
+      return { released: (await cache.release(holdsOf(source))).map(({ name }) => name) };
     },
   );
 }

@@ -70,7 +70,7 @@ export function addRouters(app: FastifyInstance, { cache, server, clock }: HttpC
       },
     },
     ({ query: page }, reply) => {
-      const lagOf = lagBehind(cache.publisher.snapshot, clock.now());
+      const lagOf = lagBehind(cache.status.snapshot, clock.now());
       const routers = server.routers
         .filter(({ peer }) => peer.host.includes(page.address ?? ''))
         .map((router) => ({ router, lag: lagOf(router) }))

@@ -1,6 +1,7 @@
 // The shapes of requests and answers, as JSON Schema. Requests are checked against them, and all go into OpenAPI.
 
-import { STATES } from '../status.ts';
+import { STATES } from '../../cache/status.ts';
+import { CHECKS } from '../../gate/checks.ts';
 
 export type Schema = Readonly<Record<string, unknown>>;
 
@@ -85,9 +86,12 @@ const TABLE = object({
 });
 
 const HELD = object({
+  id: text('names the held table; another table has another ID'),
+  source: text(),
+  check: oneOf(...CHECKS),
   reason: text(),
   since: time(),
-  releaseAt: time('when it goes through if the source insists; null for an empty export'),
+  releaseAt: time('when it goes through if the source insists; null if time will not release it'),
   records: count('in the held export'),
   announced: count(),
   withdrawn: count(),
@@ -114,6 +118,7 @@ export const STATUS = object({
   state: oneOf(...STATES),
   reason: orNull(text('why the state is not ready')),
   ready: flag('as /readyz'),
+  routersGet: text('what routers get, in words'),
   time: time('now'),
   version: text(),
   mirror: flag(),
@@ -131,6 +136,7 @@ export const STATUS = object({
   savedState: orNull(object({ savedAt: time(), error: orNull(text()) })),
   table: orNull(TABLE),
   sources: list(SOURCE),
+  holds: list(HELD, 'every hold, even that of a source which is no longer configured'),
   routes: orNull(
     object({ file: text(), count: count(), invalid: count(), error: orNull(text()) }, 'the routes of --routes'),
   ),

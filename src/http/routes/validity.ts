@@ -67,7 +67,7 @@ function validated(index: OriginIndex, prefix: Prefix, origin: number): object {
 
 export function addValidity(app: FastifyInstance, context: HttpContext): void {
   const current = async (): Promise<{ index: OriginIndex; generatedTime: string | null }> => ({
-    generatedTime: iso(context.cache.timestamp),
+    generatedTime: iso(context.cache.status.timestamp),
     index: await indexOf(servedSnapshot(context).table),
   });
 

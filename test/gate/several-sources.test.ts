@@ -40,7 +40,7 @@ describe('failover', () => {
     await stack.write(first, dated(manyVrps(200)));
     expect([(await stack.served())?.length, (await stack.status()).reason]).toEqual([
       500,
-      expect.stringContaining('would lose 300 of 500'),
+      expect.stringContaining('would withdraw 300 of 500'),
     ]);
     await stack.write(first, dated(manyVrps(499)));
     expect(await stack.served()).toHaveLength(499);

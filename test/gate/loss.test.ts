@@ -7,11 +7,9 @@ const table = (count: number, first = 0) => dated(manyVrps(count, first));
 async function guarded(content: unknown, options = {}) {
   const path = fileOf(content);
   const stack = await startStack([path], options);
-  const size = async () => (await stack.served())?.length;
   return {
     ...stack,
     path,
-    size,
     held: () => stack.metric('rtrelay_source_held'),
     replace: (next: unknown) => stack.write(path, next),
   };
@@ -57,7 +55,7 @@ test('one registry of 5% vanishing is held, and released on request', async () =
   });
   await stack.replace({ ...dated([]), roas: big });
   expect((await stack.status()).sources[0].held).toMatchObject({
-    reason: expect.stringContaining('"afrinic" 200 of 200'),
+    reason: expect.stringContaining('200 of 200 records of the trust anchor "afrinic"'),
     trustAnchors: [{ name: 'afrinic', withdrawn: 200 }],
   });
   expect([await stack.size(), await stack.json('/api/v1/held?offset=199')]).toEqual([
@@ -141,7 +139,7 @@ test('--max-drop off holds nothing', async () => {
 test('expiry and SLURM edits are not held', async () => {
   const slurm = fileOf(slurmOf());
   const stack = await guarded(
-    { ...dated([]), roas: [...table(512).roas, ...exportOf(manyVrps(512, 512), { expires: T0 + 5 }).roas] },
+    { ...dated([]), roas: [...table(512).roas, ...exportOf(manyVrps(128, 512), { expires: T0 + 5 }).roas] },
     { slurm: [slurm] },
   );
   await stack.pass(5);

@@ -1,0 +1,15 @@
+import type { CacheStatus } from '../status.ts';
+import { saveMemory } from './gate-memory.ts';
+import type { SavedState } from './saved-state.ts';
+
+export function savedStateOf({ latest, decision, sources, slurm, now }: CacheStatus): SavedState {
+  return {
+    snapshot: latest,
+    ...saveMemory(
+      decision.memory,
+      sources.map(({ key }) => key),
+      now,
+    ),
+    slurm: new Map(slurm.rules.files.map((file) => [file.key ?? file.name, file])),
+  };
+}

@@ -1,0 +1,188 @@
+// The JSON at the head of the state file. It gives each table by its place in the file.
+
+import type { Filter, Slurm } from '../../formats/slurm.ts';
+import type { SnapshotData } from '../../publish/snapshot.ts';
+import type { Delta } from '../../table/delta.ts';
+import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
+import { isAsn, vrpFault } from '../../table/records.ts';
+import type { Table } from '../../table/table.ts';
+import type { SavedMember, SavedSource, SavedState, SavedTable } from './saved-state.ts';
+import { check, isSessionId, isTime, LATEST_TIME } from './soundness.ts';
+
+export function manifestOf(state: SavedState, place: (table: Table) => number): object {
+  const placed = <Part extends { readonly table: Table }>(part: Part): object => ({
+    ...part,
+    table: place(part.table),
+  });
+  const halves = ({ added, removed }: Delta): object => ({ added: place(added), removed: place(removed) });
+  const { snapshot } = state;
+  return {
+    snapshot: snapshot && {
+      session: snapshot.session,
+      serial: snapshot.serial,
+      table: place(snapshot.table),
+      history: snapshot.history.map(({ delta, ...change }) => ({ ...change, ...halves(delta) })),
+      reused: snapshot.reused,
+    },
+    sources: [...state.sources].map(([key, offer]) => ({ key, offer: offer && placed(offer) })),
+    served: state.served?.map(placed),
+    updates: state.updates.map(({ from, until, delta }) => ({ from, until, ...halves(delta) })),
+    timers: state.timers.map((timer) => ({ ...timer, first: timer.first.map(placed) })),
+    slurm: [...state.slurm].map(([key, { filters, assertions }]) => ({
+      key,
+      filters: filters.map((filter) => ({ ...filter, prefix: filter.prefix && formatPrefix(filter.prefix) })),
+      assertions: place(assertions),
+    })),
+  };
+}
+
+/** An object from the file, none of whose members has been checked yet. */
+type Unchecked = Readonly<Record<string, unknown>>;
+type TableAt = (place: unknown) => Table;
+
+function listOf(value: unknown): Unchecked[] {
+  check(Array.isArray(value), 'its manifest is incomplete');
+  return value.map(Object);
+}
+
+function textOf(value: unknown): string {
+  check(typeof value === 'string', 'a name is missing');
+  return value;
+}
+
+function timeOf(value: unknown): number {
+  check(isTime(value), 'a date is missing');
+  return value;
+}
+
+function numberOf(value: unknown): number {
+  check(isAsn(value), 'a number is missing');
+  return value;
+}
+
+function optional<Value>(value: unknown, read: (value: unknown) => Value): Value | undefined {
+  return value === undefined ? undefined : read(value);
+}
+
+function choiceOf<const Choice>(choices: readonly Choice[]): (value: unknown) => Choice {
+  return (value) => {
+    check(choices.includes(value as Choice), 'a value is not one that it can have');
+    return value as Choice;
+  };
+}
+
+function sessionIdOf(value: unknown): number {
+  check(isSessionId(value), 'a session ID is impossible');
+  return value as number;
+}
+
+function deltaOf({ added, removed }: Unchecked, tableAt: TableAt): Delta {
+  return { added: tableAt(added), removed: tableAt(removed) };
+}
+
+function snapshotOf({ session, serial, table, history, reused }: Unchecked, tableAt: TableAt): SnapshotData {
+  const changes = listOf(history).map((change, index, all) => {
+    const { from, to, time } = change;
+    check(
+      to === (all[index + 1]?.from ?? serial) && typeof time === 'number' && isTime(time / 1000),
+      'its history has a gap',
+    );
+    return { from: numberOf(from), to: numberOf(to), time, delta: deltaOf(change, tableAt) };
+  });
+  check(reused === undefined || (Array.isArray(reused) && reused.every(isAsn)), 'a serial is impossible');
+  return { session: sessionIdOf(session), serial: numberOf(serial), table: tableAt(table), history: changes, reused };
+}
+
+function savedTableOf(saved: Unchecked, tableAt: TableAt): SavedTable {
+  return {
+    table: tableAt(saved.table),
+    timestamp: timeOf(saved.timestamp),
+    validUntil: optional(saved.validUntil, timeOf),
+    position: optional(saved.position, (value) => {
+      const { sessionId, serial }: Unchecked = Object(value);
+      return { sessionId: sessionIdOf(sessionId), serial: numberOf(serial) };
+    }),
+    supplement: optional(saved.supplement, choiceOf([true, false])),
+    revoked: optional(saved.revoked, choiceOf(['gone', 'stale'])),
+  };
+}
+
+function sourceOf(offer: Unchecked, tableAt: TableAt): SavedSource {
+  const lastGood = optional(offer.lastGood, (value) => {
+    const { records, timestamp }: Unchecked = Object(value);
+    return { records: numberOf(records), timestamp: timeOf(timestamp) };
+  });
+  return { ...savedTableOf(offer, tableAt), lastGood };
+}
+
+function membersOf(value: unknown, tableAt: TableAt): SavedMember[] {
+  return listOf(value).map((member) => ({
+    key: textOf(member.key),
+    name: textOf(member.name),
+    ...savedTableOf(member, tableAt),
+  }));
+}
+
+function filterOf({ kind, name, comment, prefix, asn, ski }: Unchecked): Filter {
+  return {
+    kind: choiceOf(['prefix', 'bgpsec', 'aspa'])(kind),
+    name: textOf(name),
+    comment: optional(comment, textOf),
+    prefix: optional(prefix, (text) => {
+      const [bytes, slot] = [Buffer.from(textOf(text)), prefixSlot()];
+      check(scanPrefix(bytes, 0, bytes.length, slot) && !vrpFault(slot, slot.length), 'a SLURM filter is impossible');
+      return slot;
+    }),
+    asn: optional(asn, numberOf),
+    ski: optional(ski, textOf),
+  };
+}
+
+/** Throws an `InputError` if anything in the manifest is impossible. Members that it does not know are dropped. */
+export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
+  return {
+    snapshot: optional(manifest.snapshot, (value) => snapshotOf(Object(value), tableAt)),
+    sources: new Map(
+      listOf(manifest.sources).map(({ key, offer }) => [
+        textOf(key),
+        optional(offer, (value) => sourceOf(Object(value), tableAt)),
+      ]),
+    ),
+    served: optional(manifest.served, (value) => membersOf(value, tableAt)),
+    updates: listOf(manifest.updates).map((update) => ({
+      from: timeOf(update.from),
+      until: timeOf(update.until),
+      delta: deltaOf(update, tableAt),
+    })),
+    timers: listOf(manifest.timers).map(({ key, since, waitingSince, first }) => ({
+      key: textOf(key),
+      since: timeOf(since),
+      waitingSince: optional(waitingSince, timeOf),
+      first: membersOf(first, tableAt),
+    })),
+    slurm: new Map(
+      listOf(manifest.slurm).map(({ key, filters, assertions }): [string, Slurm] => [
+        textOf(key),
+        { filters: listOf(filters).map(filterOf), assertions: tableAt(assertions), warnings: [] },
+      ]),
+    ),
+  };
+}
+
+/** A date that can be saved. An export or a file may claim any. */
+export function withinRange(time: number): number {
+  return Math.min(Math.max(time, 0), LATEST_TIME);
+}
+
+/** A manifest of format 1 as one of format 2. */
+export function upgradeFormat1(manifest: Unchecked): Unchecked {
+  // Format 1 was written with whatever date a source claimed, even one before 1970.
+  const date = (value: unknown): unknown => (typeof value === 'number' ? withinRange(value) : value);
+  const offerOf = (edition: unknown): Unchecked => {
+    const { table, timestamp, validUntil, position }: Unchecked = Object(edition);
+    return { table, timestamp: date(timestamp), validUntil: date(validUntil), position };
+  };
+  const { session, serial, table, history } = manifest;
+  const sources = listOf(manifest.sources).map(({ key, edition }) => ({ key, offer: optional(edition, offerOf) }));
+  return { snapshot: { session, serial, table, history }, sources, updates: [], timers: [], slurm: [] };
+}

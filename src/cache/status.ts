@@ -1,0 +1,111 @@
+// The running cache at one moment. The log, the API, the metrics and the saved state are all made from this.
+
+import type { Candidate } from '../gate/candidate.ts';
+import type { Decision } from '../gate/decide.ts';
+import type { GatePolicy } from '../gate/policy.ts';
+import type { PublisherState } from '../publish/publisher.ts';
+import type { Now } from '../runtime/now.ts';
+import type { SlurmState } from '../slurm/rule-watcher.ts';
+import type { SourceState } from '../sources/source-state.ts';
+import { RECORD_LIMITS } from '../table/builder.ts';
+import { type RoutesState, routesError } from './route-watch.ts';
+import { type SourceStatus, sourceStatusOf } from './source-status.ts';
+import type { StoreState } from './state/store.ts';
+
+export const STATES = ['ready', 'degraded', 'held', 'stale', 'no-data'] as const;
+
+/** The state of each part of the cache, as of one decision. */
+export interface Facts extends PublisherState {
+  readonly now: Now;
+  readonly policy: GatePolicy;
+  readonly mirror: boolean;
+  readonly decision: Decision;
+  readonly slurm: SlurmState;
+  readonly routes: RoutesState | undefined;
+  readonly store: StoreState | undefined;
+}
+
+export interface CacheStatus extends Facts {
+  readonly state: (typeof STATES)[number];
+  /** Why the state is not `ready`. */
+  readonly reason: string | undefined;
+  /** A fresh table is being served. */
+  readonly ready: boolean;
+  /** What routers get, in words that begin with "routers". */
+  readonly routersGet: string;
+  /** In order of preference. */
+  readonly sources: readonly SourceStatus[];
+  /** The served table, with what expiry and SLURM did to it. */
+  readonly candidate: Candidate | undefined;
+  /** What the served data's age counts from, and when it goes stale, in Unix seconds. In a union, the earliest. */
+  readonly timestamp: number | undefined;
+  readonly staleAt: number | undefined;
+  /** Every trust anchor that has been served in this run. */
+  readonly trustAnchors: readonly string[];
+}
+
+function describeService({ service, served, offers }: Decision): string {
+  const names = served.map(({ member }) => member.name).join(', ');
+  if (service === 'empty') return 'routers get an empty table';
+  if (service === 'stale') return `routers get the stale table of ${names}`;
+  if (service !== 'fresh') return 'routers get No Data';
+  const current = served.every(({ member }) => offers.some((offer) => offer.member.table === member.table));
+  return current ? `routers get the table of ${names}` : `routers keep the last good table of ${names}`;
+}
+
+/** The state in a word, the worst first, and why. */
+function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheStatus, 'state' | 'reason'> {
+  const { service, holds } = facts.decision;
+  const each = (say: (source: SourceStatus) => string | undefined): string[] =>
+    sources.flatMap((source) => (say(source) ? `${source.name}: ${say(source)}` : []));
+  const held = holds.map(({ name, reason }) => `${name}: an update is held: ${reason}`);
+  if (service !== 'fresh') {
+    const advice = held.length > 0 ? ['check what is held, then POST /api/v1/release'] : [];
+    const reason = [...each(({ problem }) => problem), ...held, ...advice].join('; ') || 'the table is being prepared';
+    return { state: service === 'nothing' ? 'no-data' : 'stale', reason };
+  }
+  if (held.length > 0) return { state: 'held', reason: held.join('; ') };
+  const faults = [
+    ...each(({ failure, problem }) => failure ?? problem),
+    facts.slurm.error,
+    facts.store?.error,
+    facts.routes && routesError(facts.routes),
+  ].filter(Boolean);
+  return faults.length > 0 ? { state: 'degraded', reason: faults.join('; ') } : { state: 'ready', reason: undefined };
+}
+
+export function nextStatus(
+  previous: CacheStatus | undefined,
+  facts: Facts,
+  reported: readonly SourceState[],
+): CacheStatus {
+  const { decision, now, latest } = facts;
+  const sources = reported.map((state) =>
+    sourceStatusOf(
+      state,
+      previous?.sources.find(({ key }) => key === state.location.key),
+      decision,
+      now,
+    ),
+  );
+  const earliest = (date: 'timestamp' | 'staleAt'): number | undefined =>
+    decision.served.length > 0 ? Math.min(...decision.served.map(({ freshness }) => freshness[date])) : undefined;
+  const trustAnchors = new Set([...(previous?.trustAnchors ?? []), ...(latest?.table.trustAnchors ?? [])]);
+  return {
+    ...facts,
+    ...summarise(facts, sources),
+    ready: decision.service === 'fresh',
+    routersGet: describeService(decision),
+    sources,
+    candidate: decision.memory.run?.candidate,
+    timestamp: earliest('timestamp'),
+    staleAt: earliest('staleAt'),
+    trustAnchors: [...trustAnchors].slice(-RECORD_LIMITS['trust anchors']),
+  };
+}
+
+/** The status when the gate has failed to decide. It cannot then be known whether the served table is fresh. */
+export function faultyStatus(previous: CacheStatus, fault: string, now: Now): CacheStatus {
+  const reason = `could not prepare the table, so the last one stays: ${fault}`;
+  return { ...previous, now, state: 'stale', ready: false, reason };
+}

@@ -1,0 +1,101 @@
+// From sources' tables to one that routers could get: drop what has expired, unite, apply SLURM.
+
+import { remembered } from '../runtime/remembered.ts';
+import type { Steps } from '../runtime/slices.ts';
+import type { RuleEffects, Rules } from '../slurm/rules.ts';
+import type { DatedTable } from '../sources/dated-table.ts';
+import { expirySpan, withoutExpired } from '../table/expiry.ts';
+import { unite, withTrustAnchorsOf } from '../table/merge.ts';
+import { NEVER } from '../table/records.ts';
+import { capProviders, EMPTY_TABLE, type Table } from '../table/table.ts';
+import type { GatePolicy } from './policy.ts';
+
+/** One source's share of a candidate. With failover, a candidate has one member. */
+export interface Member {
+  /** The key and the name of its source. */
+  readonly key: string;
+  readonly name: string;
+  readonly dated: DatedTable;
+  /** The table of `dated`, with the names of trust anchors filled in if the source has none. */
+  readonly table: Table;
+}
+
+export interface Candidate {
+  readonly table: Table;
+  /** The SLURM rules that it was made under, and what they changed. */
+  readonly rules: Rules;
+  readonly effects: RuleEffects | undefined;
+  /** Records left out because they have expired. */
+  readonly expired: number;
+  /** When the next one will, in Unix seconds. */
+  readonly nextExpiry: number;
+  readonly warnings: readonly string[];
+}
+
+/** What a candidate is made under. Tables are compared only if they were made under the same. */
+export interface Conditions {
+  readonly policy: GatePolicy;
+  readonly rules: Rules;
+  /** Unix seconds. */
+  readonly time: number;
+}
+
+export function tablesOf(members: readonly Member[]): Table[] {
+  return members.map(({ table }) => table);
+}
+
+export function sameTables(a: readonly Member[], b: readonly Member[]): boolean {
+  return a.length === b.length && a.every(({ table }, index) => table === b[index].table);
+}
+
+/** Every record of these tables once, with neither expiry nor SLURM applied. */
+export const unionOf = remembered(function* (...tables: Table[]): Steps<Table> {
+  let all = tables[0] ?? EMPTY_TABLE;
+  for (const table of tables.slice(1)) all = yield* unite(all, table);
+  return all;
+});
+
+const named = remembered(withTrustAnchorsOf);
+
+/** A source without names takes them from the served table, so that the loss of a trust anchor can still be seen. */
+export function* memberOf(key: string, name: string, dated: DatedTable, served: readonly Member[]): Steps<Member> {
+  const { table } = served.find((member) => member.key === key && member.dated.table === dated.table) ?? dated;
+  let filled = table;
+  for (const other of tablesOf(served))
+    if (other !== table && other.trustAnchors.length > 1) filled = yield* named(filled, other);
+  return { key, name, dated, table: filled };
+}
+
+/** `time` is undefined if nothing is to expire. */
+const make = remembered(function* (
+  rules: Rules,
+  omit: GatePolicy['omit'],
+  time: number | undefined,
+  ...tables: Table[]
+): Steps<Pick<Candidate, 'table' | 'effects' | 'warnings'>> {
+  // Expiry comes first, so that one source's expired ASPA adds no provider to another's.
+  const live: Table[] = [];
+  for (const table of tables) live.push(time === undefined ? table : yield* withoutExpired(table, time));
+  const all = yield* unionOf(...live);
+  const applied = rules.files.length > 0 ? yield* rules.apply(all) : undefined;
+  const warnings: string[] = [];
+  const table = capProviders(applied?.table ?? all, (why) => warnings.push(`left out a customer: ${why}`));
+  return {
+    table: omit?.routerKeys || omit?.aspas ? { ...table, ...omit } : table,
+    effects: applied?.effects,
+    warnings,
+  };
+});
+
+export function* candidateOf(tables: readonly Table[], { policy, rules, time }: Conditions): Steps<Candidate> {
+  let [expired, anyExpired, nextExpiry] = [0, false, Number.POSITIVE_INFINITY];
+  for (const table of policy.ignoreExpiry ? [] : tables) {
+    const span = yield* expirySpan(table, time);
+    expired += span.expired;
+    anyExpired ||= span.anyExpired;
+    nextExpiry = Math.min(nextExpiry, span.next);
+  }
+  // Any time before the next expiry gives the same table. Naming the last such second lets the result be used again.
+  const same = anyExpired ? Math.min(nextExpiry, NEVER) - 1 : undefined;
+  return { ...(yield* make(rules, policy.omit, same, ...tables)), rules, expired, nextExpiry };
+}

@@ -1,0 +1,101 @@
+// Every check that a candidate must pass, in the order in which they are made. docs/gate.md gives the reasons.
+
+import { describeNewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
+import type { Tally } from '../routes/pairs.ts';
+import type { Steps } from '../runtime/slices.ts';
+import { sizeOf, type Table, vrpCount } from '../table/table.ts';
+import { type Conditions, candidateOf, type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
+import { excessiveStranding, sweepingVrp } from './invalidation.ts';
+import { excessiveLoss, excessiveLossInSteps, lostBetween } from './loss.ts';
+import type { RecentUpdate } from './recent-updates.ts';
+
+export const CHECKS = ['empty', 'loss', 'loss-in-steps', 'stranded', 'sweeping', 'routes'] as const;
+
+export interface Harm {
+  readonly check: (typeof CHECKS)[number];
+  /** Goes on from "it would". */
+  readonly effect: string;
+}
+
+export interface CheckContext extends Conditions {
+  /** The routes of --routes. */
+  readonly routes: Tally | undefined;
+}
+
+/** What a candidate is compared with. */
+export interface Baseline {
+  /** None if routers have had no table yet. */
+  readonly members: readonly Member[];
+  /** The updates that led to it. */
+  readonly updates?: readonly RecentUpdate[];
+}
+
+/** Without any record, or without VRPs where there were some. */
+function isEmptied(old: readonly Table[], next: readonly Table[]): boolean {
+  const has = (count: (table: Table) => number, tables: readonly Table[]): boolean => tables.some(count);
+  return (!has(sizeOf, next) && (old.length === 0 || has(sizeOf, old))) || (!has(vrpCount, next) && has(vrpCount, old));
+}
+
+/** In a union, a file of router keys or ASPAs may well have none. */
+function isEmptiedMember({ key, table, dated }: Member, baseline: readonly Member[]): boolean {
+  const old = tablesOf(baseline.filter((member) => member.key === key));
+  return dated.supplement ? old.some(vrpCount) : isEmptied(old, [table]);
+}
+
+function emptiness(
+  old: readonly Member[],
+  next: readonly Member[],
+  changed: readonly Member[],
+  lost: Table,
+): Harm | undefined {
+  // A member's empty export does no harm while the other members have all of its records.
+  const matters = sizeOf(lost) > 0 || !tablesOf(next).some(vrpCount);
+  const empty =
+    isEmptied(tablesOf(old), tablesOf(next)) || (matters && changed.some((member) => isEmptiedMember(member, old)));
+  return empty ? { check: 'empty', effect: 'leave no VRPs' } : undefined;
+}
+
+function* implausibility(
+  { members, updates = [] }: Baseline,
+  before: Table,
+  after: Table,
+  context: CheckContext,
+  maxDrop: number,
+): Steps<Harm | undefined> {
+  const loss = yield* excessiveLoss(before, after, maxDrop);
+  if (loss) return { check: 'loss', effect: `withdraw ${loss}` };
+  if (updates.length > 0) {
+    const served = yield* unionOf(...tablesOf(members));
+    const total = yield* excessiveLossInSteps({ served, updates }, before, after, context, maxDrop);
+    if (total) return { check: 'loss-in-steps', effect: `bring the loss over recent updates to ${total}` };
+  }
+  const { maxStranded } = context.policy;
+  const stranded = maxStranded !== undefined && (yield* excessiveStranding(before, after, maxStranded));
+  if (stranded) return { check: 'stranded', effect: `withdraw ${stranded}` };
+  const sweeping = yield* sweepingVrp(before, after);
+  return sweeping ? { check: 'sweeping', effect: `announce ${sweeping}` } : undefined;
+}
+
+/** Why routers must not go from `baseline` to the table of `next`, if so. `changed` are the members on trial. */
+export function* harmOf(
+  baseline: Baseline,
+  next: readonly Member[],
+  context: CheckContext,
+  changed = next,
+): Steps<Harm | undefined> {
+  const { members } = baseline;
+  if (sameTables(members, next)) return undefined;
+  const { maxDrop, maxNewlyInvalid } = context.policy;
+  const { table: before } = yield* candidateOf(tablesOf(members), context);
+  const { table: after } = yield* candidateOf(tablesOf(next), context);
+  if (maxDrop !== undefined) {
+    const harm =
+      emptiness(members, next, changed, yield* lostBetween(before, after)) ??
+      (yield* implausibility(baseline, before, after, context, maxDrop));
+    if (harm) return harm;
+  }
+  if (maxNewlyInvalid === undefined || !context.routes || members.length === 0) return undefined;
+  const found = yield* newlyInvalid(context.routes, before, after);
+  if (found.count <= maxNewlyInvalid) return undefined;
+  return { check: 'routes', effect: `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${maxNewlyInvalid}` };
+}

@@ -1,0 +1,98 @@
+// A hold is a candidate that was passed over. It is made anew by each decision; only its timer is remembered.
+
+import { createHash } from 'node:crypto';
+import { remembered } from '../runtime/remembered.ts';
+import type { Steps } from '../runtime/slices.ts';
+import { sizeOf, type Table } from '../table/table.ts';
+import { candidateOf, type Member, tablesOf } from './candidate.ts';
+import { type Harm, harmOf } from './checks.ts';
+import type { PassedOver, Situation } from './selection.ts';
+
+/** Times are steady. */
+export interface HoldTimer {
+  /** The source that is the cause. */
+  readonly key: string;
+  readonly since: number;
+  /** Since when routers have had no better candidate. Undefined while they have one, and for an empty export. */
+  readonly waitingSince: number | undefined;
+  /** The candidate that the hold began with. */
+  readonly first: readonly Member[];
+}
+
+export interface Hold extends HoldTimer, PassedOver {
+  /** Names the held records of this source. It stays the same if they are read again, even after a restart. */
+  readonly id: string;
+  readonly reason: string;
+  /** In the held export. */
+  readonly records: number;
+  /** What routers have and what they would get, under the same rules and at the same time. */
+  readonly before: Table;
+  readonly after: Table;
+  /** When time releases it, in steady time, if it ever does. */
+  readonly releaseAt: number | undefined;
+}
+
+const HASHED_WORDS = 256 * 1024;
+
+const digestOf = remembered(function* ({ ipv4, ipv6, routerKeys, aspas }: Table): Steps<string> {
+  const hash = createHash('sha256').update(`${ipv4.size} ${ipv6.size}`);
+  for (const { words } of [ipv4, ipv6]) {
+    for (let at = 0; at < words.length; at += HASHED_WORDS) {
+      hash.update(words.subarray(at, at + HASHED_WORDS));
+      yield;
+    }
+  }
+  for (const [index, record] of [...routerKeys, ...aspas].entries()) {
+    hash.update(
+      'ski' in record ? `${record.asn} ${record.ski} ${record.spki};` : `${record.customer} ${record.providers};`,
+    );
+    if (index % 1024 === 0) yield;
+  }
+  return hash.digest('hex');
+});
+
+function reasonOf(harm: Harm, own: Member | undefined, { context, served }: Situation): string {
+  if (!own) return `leaving it out of the union would ${harm.effect}`;
+  if (harm.check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
+  const other = context.policy.combine === 'failover' && served.find(({ member }) => member.key !== own.key);
+  return `${other ? `taking over from ${other.member.name}` : 'it'} would ${harm.effect}`;
+}
+
+/** `covered` says that another source gives routers a fresh table. */
+export function* holdOf(
+  passedOver: PassedOver,
+  timers: readonly HoldTimer[],
+  covered: boolean,
+  situation: Situation,
+  now: number,
+): Steps<Hold> {
+  const { key, members, harm } = passedOver;
+  const { context, served } = situation;
+  const { holdFor } = context.policy;
+  const own = members.find((member) => member.key === key);
+  const earlier = timers.find((timer) => timer.key === key);
+  // The wait starts again if this candidate would not pass even against the one that the hold began with.
+  const timer =
+    earlier && !(yield* harmOf({ members: earlier.first }, members, context, own ? [own] : [])) ? earlier : undefined;
+  const waitingSince = covered || harm.check === 'empty' ? undefined : (timer?.waitingSince ?? now);
+  const id = createHash('sha256').update(`${key} ${own ? yield* digestOf(own.dated.table) : ''}`);
+  return {
+    ...passedOver,
+    id: id.digest('hex').slice(0, 8),
+    reason: reasonOf(harm, own, situation),
+    records: own ? sizeOf(own.table) : 0,
+    before: (yield* candidateOf(tablesOf(served.map(({ member }) => member)), context)).table,
+    after: (yield* candidateOf(tablesOf(members), context)).table,
+    since: timer?.since ?? now,
+    first: timer?.first ?? members,
+    waitingSince,
+    releaseAt: waitingSince === undefined || holdFor === undefined ? undefined : waitingSince + holdFor,
+  };
+}
+
+/** Time releases a hold only while its source still gives the held table. One that is failing may yet be mended. */
+export function isDue({ key, members, releaseAt }: Hold, { offers }: Situation, now: number): boolean {
+  if (releaseAt === undefined || now < releaseAt) return false;
+  const offer = offers.find(({ member }) => member.key === key && members.includes(member));
+  return !offer || (offer.source.up === true && !offer.ignored);
+}
