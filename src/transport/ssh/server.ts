@@ -10,6 +10,7 @@ import { ChannelLink } from './channel-link.ts';
 import { ownHostKeys, readHostKeys } from './host-keys.ts';
 import { fingerprintOf, publicKeyLine, signatureAlgorithms } from './keys.ts';
 import { type Credentials, Login, MAX_ATTEMPTS, type Proof, stillHolds } from './login.ts';
+import { Offer } from './offer.ts';
 import { algorithms, IDENT, problemOf, SUBSYSTEM, watchSetup } from './setup.ts';
 
 export interface SshServerOptions {
@@ -28,6 +29,8 @@ export interface SshServerOptions {
   readonly anyUserWithKey?: boolean;
   /** Also offers the SHA-1, CBC and MD5 algorithms that old routers need. */
   readonly legacy: boolean;
+  /** Offers only these key exchanges. */
+  readonly kex?: readonly string[];
   readonly log: Log;
   readonly clock: Clock;
 }
@@ -91,8 +94,25 @@ function holdNewKeys(socket: Socket, connection: Connection, clock: Clock): void
   };
 }
 
-function accept(socket: Socket, config: ServerConfig, credentials: Credentials, clock: Clock): Promise<Link> {
+/** The option that may cure a failed negotiation. */
+function adviceOn(problem: string, offered: string | undefined, { legacy, kex }: SshServerOptions): string | undefined {
+  if (kex && problem.startsWith('no matching key exchange')) return `--ssh-kex allows only ${kex.join(',')}`;
+  if (!legacy && /^no matching (?!.*compression)/.test(problem)) return 'an old router needs --ssh-legacy';
+  // FRR 8.4 computes the wrong keys with SHA-256, so its first encrypted packet is unreadable.
+  if (problem === 'Bad packet length' && offered?.includes('SSH-2.0-libssh_')) {
+    return 'FRR 8.4 needs --ssh-kex ecdh-sha2-nistp384';
+  }
+  return undefined;
+}
+
+function accept(
+  socket: Socket,
+  config: ServerConfig,
+  credentials: Credentials,
+  options: SshServerOptions,
+): Promise<Link> {
   return new Promise((resolve, reject) => {
+    const offer = new Offer(socket);
     let loggedIn = false;
     let refused = '';
     const stop = (problem?: string): void => {
@@ -102,8 +122,9 @@ function accept(socket: Socket, config: ServerConfig, credentials: Credentials, 
       } else if (login.refusal) {
         reject(new TransportError('authentication', `SSH login failed: ${login.refusal}`));
       } else if (problem) {
-        const advice = !credentials.legacy && /^no matching/.test(problem) ? '; an old router needs --ssh-legacy' : '';
-        reject(new TransportError('handshake', `SSH failed: ${problem}${advice}`));
+        const offered = offer.describe();
+        const parts = [problem, adviceOn(problem, offered, options), offered].filter(Boolean);
+        reject(new TransportError('handshake', `SSH failed: ${parts.join('; ')}`));
       } else {
         reject(new TransportError('closed', 'the peer left without trying to log in'));
       }
@@ -115,7 +136,9 @@ function accept(socket: Socket, config: ServerConfig, credentials: Credentials, 
     // A server for each socket, because ssh2 does not say which socket a connection belongs to.
     const server = new ssh2.Server(config, (connection) => {
       connection.on('error', (error) => stop(problemOf(error)));
-      if (credentials.keys.some(({ type }) => type === 'ssh-rsa')) holdNewKeys(socket, connection, clock);
+      if (credentials.keys.some(({ type }) => type === 'ssh-rsa')) holdNewKeys(socket, connection, options.clock);
+      // A request to log in shows that the negotiation worked.
+      connection.once('authentication', () => offer.forget());
       connection.on('authentication', (request) => login.judge(request));
       connection.once('ready', () => {
         loggedIn = true;
@@ -149,7 +172,8 @@ function accept(socket: Socket, config: ServerConfig, credentials: Credentials, 
 
 /** Reads and checks every file now. Call it again to pick up changes. */
 export async function sshServerHandshake(options: SshServerOptions): Promise<Handshake> {
-  const { hostKeyFiles, stateDirectory, legacy, log, clock } = options;
+  const { hostKeyFiles, stateDirectory, legacy, log } = options;
+  const offered = algorithms(legacy, options.kex);
   const credentials = await readCredentials(options);
   const hostKeys =
     hostKeyFiles.length > 0
@@ -160,7 +184,7 @@ export async function sshServerHandshake(options: SshServerOptions): Promise<Han
   }
   const config: ServerConfig = {
     hostKeys: hostKeys.flatMap((key) => offers(key, legacy)).map((key) => ({ key })),
-    algorithms: algorithms(legacy),
+    algorithms: offered,
     ident: IDENT,
     ...NO_PINGS,
   };
@@ -168,5 +192,5 @@ export async function sshServerHandshake(options: SshServerOptions): Promise<Han
     const proof = proofs.get(link);
     return proof !== undefined && stillHolds(proof, credentials);
   };
-  return Object.assign((socket: Socket) => accept(socket, config, credentials, clock), { admits });
+  return Object.assign((socket: Socket) => accept(socket, config, credentials, options), { admits });
 }

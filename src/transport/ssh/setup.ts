@@ -1,8 +1,8 @@
 // What the two ends share until the channel is open.
 
 import type { Socket } from 'node:net';
-import type { Algorithms } from 'ssh2';
-import { printable, reason, systemCode } from '../../runtime/errors.ts';
+import type { Algorithms, KexAlgorithm } from 'ssh2';
+import { InputError, printable, quote, reason, systemCode } from '../../runtime/errors.ts';
 
 export const SUBSYSTEM = 'rpki-rtr';
 
@@ -41,11 +41,30 @@ const MODERN = {
   compress: ['none'],
 } satisfies Algorithms;
 
-export function algorithms(legacy: boolean): Algorithms {
-  if (!legacy) return MODERN;
+const LEGACY_KEX: readonly KexAlgorithm[] = ['diffie-hellman-group14-sha1', 'diffie-hellman-group1-sha1'];
+
+/** The key exchanges that --ssh-kex names, or without it all that are allowed. */
+function keyExchanges(legacy: boolean, names: readonly string[] | undefined): KexAlgorithm[] {
+  const allowed = legacy ? [...MODERN.kex, ...LEGACY_KEX] : MODERN.kex;
+  if (!names) return allowed;
+  const choices = `choose from ${allowed.join(', ')}`;
+  if (names.length === 0) throw new InputError('invalid-argument', `--ssh-kex names no key exchange; ${choices}`);
+  return [...new Set(names)].map((name) => {
+    const known = allowed.find((kex) => kex === name);
+    if (known) return known;
+    const problem = LEGACY_KEX.some((kex) => kex === name)
+      ? 'uses SHA-1; add --ssh-legacy to allow it'
+      : `is not a key exchange that rtrelay has; ${choices}`;
+    throw new InputError('invalid-argument', `--ssh-kex ${quote(name)} ${problem}`);
+  });
+}
+
+export function algorithms(legacy: boolean, kexNames?: readonly string[]): Algorithms {
+  const kex = keyExchanges(legacy, kexNames);
+  if (!legacy) return { ...MODERN, kex };
   return {
     ...MODERN,
-    kex: [...MODERN.kex, 'diffie-hellman-group14-sha1', 'diffie-hellman-group1-sha1'],
+    kex,
     cipher: [...MODERN.cipher, 'aes256-cbc', 'aes192-cbc', 'aes128-cbc', '3des-cbc'],
     hmac: [...MODERN.hmac, 'hmac-sha1-96', 'hmac-md5'],
   };

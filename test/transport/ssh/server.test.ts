@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import ssh2, { type ConnectConfig } from 'ssh2';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { generateKey, parsePrivateKey } from '../../../src/transport/ssh/keys.ts';
-import { PASSWORD, sshServer } from '../../support/ssh.ts';
+import { word } from '../../support/router.ts';
+import { loadSshServer, PASSWORD, sshServer } from '../../support/ssh.ts';
 import { eventually, fill, rawSocket, record, settle } from '../links.ts';
 
 const [ed25519, ecdsa, rsa, stranger] = await Promise.all(
@@ -159,6 +160,87 @@ test.each<ConnectConfig['algorithms']>([
   const legacy = await sshServer({ legacy: true });
   (await (await router(legacy.address, { algorithms })).ask('subsys', 'rpki-rtr')).write('query');
   await expect.poll(record(await legacy.link()).text).toBe('query');
+});
+
+describe('--ssh-kex', () => {
+  const kex = ['ecdh-sha2-nistp384', 'diffie-hellman-group16-sha512'];
+
+  test('offers the listed key exchanges and no others', async () => {
+    const server = await sshServer({ kex });
+    for (const name of kex) {
+      const { client } = await router(server.address, { algorithms: { kex: ['curve25519-sha256', name] } });
+      expect(await once(client, 'handshake')).toMatchObject([{ kex: name }]);
+    }
+    await router(server.address, { algorithms: { kex: ['curve25519-sha256'] } });
+    expect(await server.failure()).toMatchObject(failure('handshake', `--ssh-kex allows only ${kex};`));
+  });
+
+  test('takes a SHA-1 exchange together with --ssh-legacy', async () => {
+    const algorithms = { kex: ['diffie-hellman-group14-sha1'] };
+    const { client } = await router((await sshServer({ ...algorithms, legacy: true })).address, { algorithms });
+    expect(await once(client, 'handshake')).toMatchObject([{ kex: 'diffie-hellman-group14-sha1' }]);
+  });
+
+  test.each([
+    [[], '--ssh-kex names no key exchange; choose from curve25519-sha256, '],
+    [['ecdh-sha2-nistp384', ''], '--ssh-kex "" is not a key exchange that rtrelay has; choose from curve25519'],
+    [['diffie-hellman-group-exchange-sha256'], '"diffie-hellman-group-exchange-sha256" is not a key exchange'],
+    [['diffie-hellman-group1-sha1'], '"diffie-hellman-group1-sha1" uses SHA-1; add --ssh-legacy'],
+  ])('refuses %j at start', (names, message) =>
+    expect(loadSshServer({ kex: names })).rejects.toMatchObject(failure('invalid-argument', message)),
+  );
+});
+
+describe('a failed negotiation', () => {
+  const sized = (bytes: Buffer) => Buffer.concat([Buffer.from(word(bytes.length), 'hex'), bytes]);
+
+  function packet(...payload: Buffer[]) {
+    const padding = 16 - ((5 + Buffer.concat(payload).length) % 8);
+    return sized(Buffer.concat([Buffer.of(padding), ...payload, Buffer.alloc(padding)]));
+  }
+
+  function kexInit({ kex = 'curve25519-sha256', ciphers = ['aes128-ctr', 'aes128-ctr'], compression = 'none' }) {
+    const lists = [kex, 'ssh-ed25519', ...ciphers, 'hmac-sha1', 'hmac-sha1', compression, compression, '', ''];
+    return packet(Buffer.of(20), Buffer.alloc(16), ...lists.map((list) => sized(Buffer.from(list))), Buffer.alloc(5));
+  }
+
+  async function messageAfter(...pieces: Buffer[]) {
+    const server = await sshServer();
+    const socket = (await rawSocket(server.address)).setNoDelay();
+    for (const piece of [Buffer.from('SSH-2.0-Old_1.0\r\n'), ...pieces]) {
+      socket.write(piece);
+      await settle();
+    }
+    return (await server.failure()).message;
+  }
+
+  test('says what the client offered, however the offer arrives', async () => {
+    const offer = kexInit({ kex: 'diffie-hellman-group1-sha1,other', ciphers: ['3des-cbc', 'aes128-cbc'] });
+    const ignored = packet(Buffer.of(2), sized(Buffer.alloc(0)));
+    for (const pieces of [[offer], [ignored, offer.subarray(0, 30), offer.subarray(30)]]) {
+      expect(await messageAfter(...pieces)).toBe(
+        'SSH failed: no matching key exchange algorithm; an old router needs --ssh-legacy; ' +
+          'the client "SSH-2.0-Old_1.0" offered key exchanges "diffie-hellman-group1-sha1,other", ' +
+          'host keys "ssh-ed25519", ciphers "3des-cbc", ciphers "aes128-cbc", MACs "hmac-sha1", compression "none"',
+      );
+    }
+  });
+
+  test('does not advise --ssh-legacy where that cannot help', async () => {
+    expect(await messageAfter(kexInit({ compression: 'zlib' }))).toMatch(
+      /compression; the client .*compression "zlib"$/,
+    );
+  });
+
+  test('shows a long or odd list as short, plain text', async () => {
+    const message = await messageAfter(kexInit({ kex: `\x1b\n${'x'.repeat(20_000)}` }));
+    expect(message).toContain(`key exchanges "\\u001b\\n${'x'.repeat(598)}...", host keys`);
+  });
+
+  test('shows the whole lists of an offer that is cut short', async () => {
+    const cut = packet(Buffer.of(20), Buffer.alloc(16), sized(Buffer.from('first')), Buffer.alloc(4, 0xff));
+    expect(await messageAfter(cut)).toMatch(/offered key exchanges "first"$/);
+  });
 });
 
 describe('after login', () => {
