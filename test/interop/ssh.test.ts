@@ -2,8 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, type TestContext, test } from 'vitest';
 import { replaceFile, temporaryDirectory } from '../support/files.ts';
+import { recipe } from './deploy/recipes.ts';
 import { run } from './program.ts';
 import { startBird } from './routers/bird.ts';
+import { runFrr } from './routers/frr.ts';
 import { openssh } from './routers/openssh.ts';
 import { requireProgram } from './routers/router.ts';
 import { rtrclient } from './routers/rtrclient.ts';
@@ -54,6 +56,34 @@ test('BIRD reads every response to its end, however the packets arrive', async (
     await expect.poll(bird.status).toMatch(/Status: +Established/);
     await bird.birdc('restart cache');
   }
+});
+
+describe('FRR', () => {
+  /** The manual's configuration, with this cache's address and files. */
+  async function connect(context: TestContext, args: string[]) {
+    const cache = await serveSsh(context, 'ed25519', { args });
+    const configuration = recipe('FRR over SSH', 'text')
+      .replace('192.0.2.10 2222', `127.0.0.1 ${cache.port}`)
+      .replace('/etc/frr/id_ed25519', String(cache.ssh.identity))
+      .replace('/etc/frr/known_hosts', cache.ssh.knownHosts);
+    return { cache, frr: runFrr(context, configuration) };
+  }
+
+  test.for(['ecdh-sha2-nistp384', 'diffie-hellman-group16-sha512'])(
+    'loads the table and follows an update with --ssh-kex %s',
+    async (kex, context) => {
+      const { cache, frr } = await connect(context, ['--ssh-kex', kex]);
+      await expect.poll(frr.vrps).toEqual(recordsOf(FIRST).vrps);
+      cache.update(SECOND);
+      await expect.poll(frr.vrps).toEqual(recordsOf(SECOND).vrps);
+    },
+  );
+
+  test('fails without --ssh-kex, and the log says so', async (context) => {
+    const { cache } = await connect(context, []);
+    const { msg } = await cache.logged(/SSH failed/);
+    expect(msg).toMatch(/needs --ssh-kex ecdh-sha2-nistp384; the client "SSH-2.0-libssh.* offered key exchanges/);
+  });
 });
 
 test.for([...KEY_TYPES, 'password'])('rtrclient loads the table (%s)', async (login, context) => {

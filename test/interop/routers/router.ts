@@ -39,9 +39,9 @@ export function configure(configuration: (directory: string) => string) {
   return { directory, file };
 }
 
-export function startDaemon(command: string, args: string[]) {
+export function startDaemon(command: string, args: string[], name = command) {
   const daemon = launch(command, args);
-  onTestFailed(() => console.error(`${command} wrote:\n${daemon.log()}`));
+  onTestFailed(() => console.error(`${name} wrote:\n${daemon.log()}`));
   onTestFinished(daemon.stop);
   return {
     stop: daemon.stop,
