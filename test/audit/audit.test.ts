@@ -1,12 +1,15 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { type AuditOptions, auditRoutes, loadTable, PrefixTable, type RouteResult } from '../../src/index.ts';
-import { publicData } from '../support/files.ts';
+import { publicData, temporaryDirectory } from '../support/files.ts';
 import { anyAsn, anyPrefix, anyVrp, SEED } from '../support/model.ts';
 
-async function audit(table: PrefixTable, lines: string[], options: AuditOptions = {}) {
+/** `routes` is a list of lines, or the path of a file. */
+async function audit(table: PrefixTable, routes: string[] | string, options: AuditOptions = {}) {
   const results: RouteResult[] = [];
-  const report = await auditRoutes(table, [Buffer.from(lines.join('\n'))], {
+  const report = await auditRoutes(table, typeof routes === 'string' ? routes : [Buffer.from(routes.join('\n'))], {
     ...options,
     onRoutes: (batch) => void results.push(...batch),
   });
@@ -20,6 +23,8 @@ function tableOf(vrps: Array<{ text: string; maxLength: number; asn: number }>) 
 }
 
 test('every policy, the reachability and the impact agree with a naive model, in any order', async () => {
+  const directory = temporaryDirectory();
+  let runs = 0;
   const vrps = fc.array(anyVrp, { maxLength: 12 });
   const routes = fc.array(
     fc.oneof(
@@ -73,7 +78,11 @@ test('every policy, the reachability and the impact agree with a naive model, in
           count((route) => route.state === 'invalid' && wanted(route));
 
         const lines = model.map(({ text, origin }) => `${text} ${origin ?? '{1,2}'}`);
-        const { report, results } = await audit(table, lines, { policy, defaultCovers, against });
+        // To list each route's result, anything but a file is first copied to disk, which is slow on a busy machine.
+        const path = join(directory, String(runs++));
+        writeFileSync(path, lines.join('\n'));
+        const options = { policy, defaultCovers, against };
+        const { report, results } = await audit(table, path, options);
         expect(results.map((result) => [result.prefix, result.state, result.dropped, result.proposed])).toEqual(
           model.map((route) => [route.text, route.state, dropped(route), route.next]),
         );
@@ -95,7 +104,7 @@ test('every policy, the reachability and the impact agree with a naive model, in
         expect(report.changes?.reduce((sum, change) => sum + change.routes, 0)).toBe(
           count((route) => route.state !== route.next),
         );
-        expect((await audit(table, lines.toReversed(), { policy, defaultCovers, against })).report).toEqual(report);
+        expect(await auditRoutes(table, [Buffer.from(lines.toReversed().join('\n'))], options)).toEqual(report);
       },
     ),
     { ...SEED, numRuns: 400 },

@@ -22,9 +22,9 @@ const QUICK = { mebibytes: 512, seconds: 40 };
 const SLOW = { mebibytes: 2560, seconds: 400 };
 
 /** Kills the command at either cap. Resident memory can be seen on Linux only; the heap is capped everywhere. */
-async function capped(args: string[], { mebibytes, seconds } = QUICK) {
+async function capped(args: string[], { mebibytes, seconds } = QUICK, heap = mebibytes) {
   const began = performance.now();
-  const { child, output, exited } = start(args, { NODE_OPTIONS: `--max-old-space-size=${mebibytes}` });
+  const { child, output, exited } = start(args, { NODE_OPTIONS: `--max-old-space-size=${heap}` });
   child.stdin.end();
   let peak = 0;
   const elapsed = () => (performance.now() - began) / 1000;
@@ -130,8 +130,9 @@ test('a router key over 816 bytes is left out', async () => {
 });
 
 test('only the start of a long trust anchor name is kept', async () => {
-  const keys = list('bgpsec_keys', JSON.stringify({ ...KEY, ta: 'x'.repeat(2 * MIB) }), 150);
-  const { stdout } = await capped(['dump', packed(['{', ...keys, '}'])], { ...QUICK, mebibytes: 300 });
+  // The whole names would fill the heap twice. Node would keep a name of about 1 MiB or more outside it.
+  const keys = list('bgpsec_keys', JSON.stringify({ ...KEY, ta: 'x'.repeat(MIB / 16) }), 768);
+  const { stdout } = await capped(['dump', packed(['{', ...keys, '}'])], { ...QUICK, mebibytes: 300 }, 24);
   expect(JSON.parse(stdout).bgpsec_keys).toMatchObject([{ ta: 'x'.repeat(256) }]);
 });
 
@@ -184,10 +185,13 @@ async function upstream(answer: () => Iterable<Buffer>) {
 
 const CACHE_RESPONSE = bytes('02030000 00000008');
 
-function endless(pdu: string) {
+const largestKey = (asn: number) => Buffer.concat([bytes(`02090100 0000ffff ${'00'.repeat(20)} ${word(asn)}`)], 65_535);
+
+function endless(pdu: string, first: Buffer[] = []) {
   const block = Buffer.concat(Array(Math.ceil(MIB / pdu.length)).fill(bytes(pdu)));
   return upstream(function* () {
     yield CACHE_RESPONSE;
+    yield* first;
     for (;;) yield block;
   });
 }
@@ -197,8 +201,7 @@ test('deltas cannot add up to more than 64 MiB of router keys', async () => {
   const address = await upstream(function* () {
     if (++serial > 2) return;
     yield CACHE_RESPONSE;
-    for (const asn of upTo(513, 1000 * serial))
-      yield Buffer.concat([bytes(`02090100 0000ffff ${'00'.repeat(20)} ${word(asn)}`)], 65_535);
+    for (const asn of upTo(513, 1000 * serial)) yield largestKey(asn);
     yield bytes(`02070000 00000018 ${word(serial)} 00000e10 00000258 00001c20  02000000 0000000c ${word(serial + 1)}`);
   });
   const client = new RtrClient(address);
@@ -212,13 +215,14 @@ test('deltas cannot add up to more than 64 MiB of router keys', async () => {
 test.for([
   ['250,000 router keys', `02090100 00000021 ${'00'.repeat(25)}`],
   ['250,000 ASPAs', '020b0100 00000010 00000001 00000002'],
-  [
-    '64 MiB',
-    `020b0100 0000fffc 00000001 ${upTo(16_380, 2)
-      .map((asn) => word(asn))
-      .join('')}`,
-  ],
 ])('an endless response ends at %s', async ([limit, pdu]) => expectRefusal(reading(await endless(pdu)), limit));
+
+test('an endless response ends at 64 MiB', async () => {
+  const providers = upTo(16_380, 2).map((asn) => word(asn));
+  // Keys are far cheaper to read than providers, so they fill the first 63 MiB. Only the ASPAs can pass the limit.
+  const keys = Array(63 * 16).fill(largestKey(1));
+  await expectRefusal(reading(await endless(`020b0100 0000fffc 00000001 ${providers.join('')}`, keys)), '64 MiB');
+});
 
 describe('HTTP', () => {
   test('one request takes 10,000 routes, and an answer lists 1,000 VRPs', async () => {
