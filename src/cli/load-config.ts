@@ -58,6 +58,7 @@ async function securityOf(
     password: settings.sshPassword,
     user: settings.sshUser,
     legacy: settings.sshLegacy,
+    kex: settings.sshKex,
     reloading,
     log,
     clock,

@@ -257,6 +257,13 @@ const SECURITY = {
   sshPasswordFile: file('file whose first line is the password that routers log in with'),
   sshPassword: secret('the same password, without a file'),
   sshLegacy: live(toggle('also offer the SHA-1, CBC and MD5 algorithms that old Cisco routers need')),
+  sshKex: live(
+    optional(
+      'LIST',
+      (text) => text.split(',').map((name) => name.trim()),
+      'offer only these key exchanges, separated by commas',
+    ),
+  ),
   tlsCert: file('certificate chain of TLS listeners, in PEM form'),
   tlsKey: file('its private key'),
   tlsClientCa: file('admit only routers with a certificate from this CA that lists their address'),
