@@ -2,10 +2,10 @@
 
 import type { Tally } from '../routes/pairs.ts';
 import { remembered } from '../runtime/remembered.ts';
-import type { Steps } from '../runtime/slices.ts';
-import { type InvalidReason, OriginIndex } from '../table/origin.ts';
+import { inSteps, type Steps } from '../runtime/slices.ts';
+import { type InvalidReason, OriginIndex, Verdict } from '../table/origin.ts';
 import type { Table } from '../table/table.ts';
-import { impactOf, judgeAll, type PerPair } from './impact.ts';
+import { FAMILIES, impactOf, judgeAll, type PerPair } from './impact.ts';
 
 export interface NewlyInvalid {
   readonly count: number;
@@ -34,6 +34,20 @@ export const newlyInvalid = remembered(function* (tally: Tally, before: Table, a
   const invalid = impact.changes.filter(({ to }) => to === 'invalid');
   return { count: impact.newlyInvalid, routes: invalid.map(({ prefix, asn, reason }) => ({ prefix, asn, reason })) };
 });
+
+/** The routes that are valid under one table, and that no VRP covers under the other. */
+export function* unprotectedRoutes(tally: Tally, before: Table, after: Table): Steps<number> {
+  const [old, next] = [yield* verdictsUnder(tally, before), yield* verdictsUnder(tally, after)];
+  let count = 0;
+  for (const family of FAMILIES) {
+    yield* inSteps(0, tally[family].size, (from, to) => {
+      for (let row = from; row < to; row++)
+        if (old[family][row] === Verdict.Match && next[family][row] === Verdict.NotCovered)
+          count += tally[family].routes[row];
+    });
+  }
+  return count;
+}
 
 /** Such as "2 watched routes invalid (192.0.2.0/24 from AS1, ...)". */
 export function describeNewlyInvalid({ count, routes }: NewlyInvalid): string {

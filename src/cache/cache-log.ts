@@ -6,8 +6,9 @@ import { runSliced } from '../runtime/slices.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, sizeOf } from '../table/table.ts';
+import type { GivenOrder } from './events.ts';
 import type { SourceStatus } from './source-status.ts';
-import type { CacheStatus } from './status.ts';
+import { type CacheStatus, describeFreeze } from './status.ts';
 
 /** The API has the rest. */
 const LOGGED = { rules: 20, routes: 10, warnings: 5 };
@@ -51,8 +52,9 @@ function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefi
   log.warn(fields, `${opening} ${describeNewlyInvalid(found)}`);
 }
 
-const logHolds: Topic = (log, { decision: { holds, released }, routersGet, routes }, previous) => {
+const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGet, routes }, previous) => {
   const earlier = previous?.decision.holds ?? [];
+  const frozen = memory.freeze !== undefined;
   if (released) {
     const { name, id, reason } = released.hold;
     const why = released.by === 'operator' ? 'on request' : 'because the source insists';
@@ -64,11 +66,11 @@ const logHolds: Topic = (log, { decision: { holds, released }, routersGet, route
   }
   for (const { id, name, reason, releaseAt, before, after } of holds) {
     const isNew = !earlier.some((hold) => hold.id === id);
-    const ends = `a good export, POST /api/v1/release${releaseAt === undefined ? '' : ' or --hold-for'}`;
+    const ends = `${frozen ? '' : 'a good export, or '}rtrelay release${releaseAt === undefined ? '' : ', or --hold-for'}`;
     if (isNew)
       log.warn(
         { source: name, hold: id },
-        `${name}: holding an update: ${reason}; ${routersGet}; the hold ends with ${ends}`,
+        `${name}: holding an update: ${reason}; ${routersGet}; hold ${id} ends with ${ends}`,
       );
     if (routes?.tally && (isNew || routes.tally !== previous?.routes?.tally)) {
       void runSliced(newlyInvalid(routes.tally, before, after)).then((found) =>
@@ -133,13 +135,30 @@ const logTable: Topic = (log, { snapshot, candidate, routes }, previous) => {
   const delta = change &&
     before && { announced: sizeOf(change.delta.added), withdrawn: sizeOf(withdrawals(change.delta)) };
   log.info(
-    { serial, ...countsOf(table), ...delta, expired: candidate?.expired || undefined },
+    {
+      serial,
+      ...countsOf(table),
+      ...delta,
+      cause: delta ? change?.cause?.kind : undefined,
+      expired: candidate?.expired || undefined,
+    },
     `serving serial ${serial}`,
   );
   if (change && serial !== previous?.latest?.serial)
     void routes?.impactOf(change)?.then((found) => logNewlyInvalid(log, `serial ${serial} turned`, found));
 };
 
-export function logChanges(log: Log, status: CacheStatus, previous: CacheStatus | undefined): void {
+/** Releases are logged with the holds. */
+function logOrders(log: Log, status: CacheStatus, previous: CacheStatus | undefined, given?: GivenOrder): void {
+  const frozen = describeFreeze(status);
+  if (frozen && !previous) log.warn({}, frozen);
+  if (!given && (frozen || !previous?.decision.memory.freeze)) return;
+  const known = new Set(previous?.events);
+  for (const { kind, text, caller } of status.events.filter((event) => !known.has(event)))
+    if (['reject', 'freeze', 'unfreeze', 'rollback'].includes(kind)) log.warn({ caller }, text);
+}
+
+export function logChanges(log: Log, status: CacheStatus, previous: CacheStatus | undefined, given?: GivenOrder): void {
+  logOrders(log, status, previous, given);
   for (const topic of [logSources, logRoutes, logHolds, logService, logSlurm, logTable]) topic(log, status, previous);
 }

@@ -1,17 +1,17 @@
 // The running cache. Whenever an input changes it asks the gate, publishes what the gate says, and replaces its status.
 
 import { EventEmitter } from 'node:events';
-import { type Decision, decide, type GateInput } from '../gate/decide.ts';
-import type { Hold } from '../gate/holds.ts';
+import { type Decision, decide } from '../gate/decide.ts';
 import { type GateMemory, NO_MEMORY } from '../gate/memory.ts';
 import type { GatePolicy } from '../gate/policy.ts';
+import type { GateInput } from '../gate/situation.ts';
 import type { Position } from '../protocol/pdu.ts';
 import type { SnapshotProvider } from '../publish/provider.ts';
 import { Publisher } from '../publish/publisher.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
-import { hasStepped, Timekeeper } from '../runtime/now.ts';
+import { hasStepped, type Now, Timekeeper } from '../runtime/now.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { runSliced, runWhole } from '../runtime/slices.ts';
 import type { RuleWatcher } from '../slurm/rule-watcher.ts';
@@ -20,6 +20,10 @@ import type { Urgency } from '../sources/source.ts';
 import { type OpenSource, SourceSet } from '../sources/source-set.ts';
 import { EMPTY_TABLE } from '../table/table.ts';
 import { logChanges } from './cache-log.ts';
+import { noteOf } from './cause.ts';
+import { differencesOf } from './differences.ts';
+import { type CacheEvent, type GivenOrder, withNews } from './events.ts';
+import { OrderError } from './order-error.ts';
 import { lastCallAt, needsVerifying } from './polling.ts';
 import type { RouteWatch } from './route-watch.ts';
 import { savedStateOf } from './state/from-status.ts';
@@ -54,6 +58,12 @@ export interface Inputs {
 const CLOCK_CHECK_SECONDS = 1;
 /** After a decision that failed. */
 const RETRY_SECONDS = 10;
+const MOST_WAITING_ORDERS = 16;
+
+interface WaitingOrder extends GivenOrder {
+  /** Gets the status after the order's decision, or nothing if there was none. */
+  settle(status?: CacheStatus): void;
+}
 
 /** It emits `status` after each decision. */
 export class Cache extends EventEmitter<{ status: [] }> {
@@ -69,8 +79,10 @@ export class Cache extends EventEmitter<{ status: [] }> {
   #status: CacheStatus | undefined;
   /** When to decide again if nothing else changes, in steady time. */
   #due = Number.NEGATIVE_INFINITY;
-  /** The IDs of holds that are being released. */
-  #releasing: readonly string[] = [];
+  /** Each decision takes one. */
+  readonly #orders: WaitingOrder[] = [];
+  /** Those of earlier runs, until the first status has them. */
+  readonly #savedEvents: readonly CacheEvent[];
   /** By source, the moment of going stale that it was last asked once more for. */
   #lastCalls: ReadonlyMap<string, number | undefined> = new Map();
   #stopped = false;
@@ -86,7 +98,10 @@ export class Cache extends EventEmitter<{ status: [] }> {
     this.#publisher = new Publisher(options);
     this.#alarm = new Alarm(clock);
     for (const part of [this.#sources, routes, store]) part?.on('change', () => void this.update());
+    this.#savedEvents = saved?.events ?? [];
     if (saved) this.#memory = runWhole(restoreMemory(saved, inputs.sources, this.#time.now()));
+    // A mirror takes no orders, so it could never be rid of those from a time when it was a leader.
+    if (options.mirror) this.#memory = { ...this.#memory, freeze: undefined, rejections: [] };
     if (!saved?.snapshot) return;
     const { serial, history } = saved.snapshot;
     this.#publisher.restore(saved.snapshot);
@@ -103,6 +118,11 @@ export class Cache extends EventEmitter<{ status: [] }> {
   get status(): CacheStatus {
     if (!this.#status) throw new Error('the cache could not make its first decision');
     return this.#status;
+  }
+
+  /** Later than the status's own time, which is that of the last decision. */
+  get now(): Now {
+    return this.#time.now();
   }
 
   get snapshots(): SnapshotProvider {
@@ -141,20 +161,19 @@ export class Cache extends EventEmitter<{ status: [] }> {
     return this.#sources.askFor(position);
   }
 
-  /** Lets these holds through, and resolves with those that were still held. With failover only one can be served. */
-  async release(holds: readonly Hold[]): Promise<Hold[]> {
-    const ids = holds.slice(0, this.#inputs.policy.combine === 'failover' ? 1 : undefined).map(({ id }) => id);
-    const released: Hold[] = [];
-    const collect = (): void => {
-      const hold = this.status.decision.released?.hold;
-      if (hold && ids.includes(hold.id)) released.push(hold);
-    };
-    this.on('status', collect);
-    this.#releasing = [...this.#releasing, ...ids];
-    await this.update();
-    this.off('status', collect);
+  /** Gives the gate an order. Resolves, once that is saved, with the status that came of it. */
+  async give(given: GivenOrder): Promise<CacheStatus> {
+    if (this.#orders.length >= MOST_WAITING_ORDERS)
+      throw new OrderError('busy', 'too many orders are waiting; try again');
+    const status = await new Promise<CacheStatus | undefined>((settle) => {
+      this.#orders.push({ ...given, settle });
+      void this.update();
+    });
+    if (!status)
+      throw new OrderError('busy', 'the order was not carried out: the cache is stopping, or its log has an error');
+    await this.idle();
     await this.#options.store?.flush();
-    return released;
+    return status;
   }
 
   /** Stops deciding, and saves the state. */
@@ -174,46 +193,50 @@ export class Cache extends EventEmitter<{ status: [] }> {
   }
 
   async #work(): Promise<void> {
-    if (this.#stopped) return;
-    const release = this.#releasing;
-    this.#releasing = [];
     const now = this.#time.now();
+    const given = this.#orders.shift();
     try {
-      if (now.steady >= this.#due || hasStepped(this.status.now, now)) {
+      if (!this.#stopped && (given || now.steady >= this.#due || hasStepped(this.status.now, now))) {
         this.#due = Number.POSITIVE_INFINITY;
+        await this.#decide(given);
+        given?.settle(this.status);
         // A new table is a new baseline, by which the holds that remain are judged at once.
-        while ((await this.#decide(release)).validFor === 0);
+        while (this.status.decision.validFor === 0) await this.#decide();
+        // This can wait until routers have their table.
+        const differences = await runSliced(differencesOf(this.status));
+        this.#status = { ...this.status, differences };
       }
     } catch (error) {
       this.#options.log.error({ err: error }, 'could not prepare the table; the last one stays');
       this.#status &&= faultyStatus(this.#status, reason(error), now);
       this.#due = now.steady + RETRY_SECONDS;
     }
+    given?.settle();
+    if (this.#orders.length > 0) void this.#working.request();
     if (this.#stopped || !this.#status) return;
     const seconds = Math.min(this.#due - this.#time.now().steady, this.#makeLastCalls(), CLOCK_CHECK_SECONDS);
     this.#alarm.set(Math.max(0, Math.ceil(seconds * 1000)), () => void this.#working.request());
   }
 
-  async #decide(release: readonly string[]): Promise<Decision> {
+  async #decide(given?: GivenOrder): Promise<void> {
     const { mirror, routes, store, log } = this.#options;
     const { policy } = this.#inputs;
     const [now, sources, slurm] = [this.#time.now(), this.#sources.states, this.#inputs.slurm.state];
-    const watched = routes && (routes.state.tried ? routes.state.tally : 'loading');
     const input: GateInput = {
       policy,
       sources,
       rules: slurm.rules,
-      routes: watched,
-      release,
+      routes: routes && (routes.state.tried ? routes.state.tally : 'loading'),
+      order: given?.order,
       now,
       startedAt: this.#startedAt,
     };
-    const decision = await runSliced(decide(input, this.#memory));
-    await this.#publish(decision);
+    const [previous, earlier] = [this.#status, this.#memory];
+    const decision = await runSliced(decide(input, earlier));
+    await this.#publish(decision, input);
     this.#memory = decision.memory;
     this.#due = Math.min(this.#due, now.steady + (decision.validFor || Number.POSITIVE_INFINITY));
 
-    const previous = this.#status;
     const facts = {
       ...this.#publisher.state,
       now,
@@ -223,25 +246,28 @@ export class Cache extends EventEmitter<{ status: [] }> {
       slurm,
       routes: routes?.state,
       store: store?.state,
+      events: previous?.events ?? this.#savedEvents,
     };
-    const status = nextStatus(previous, facts, sources);
+    const next = nextStatus(previous, facts, sources);
+    const status = { ...next, events: withNews(next, previous, earlier.freeze !== undefined, given) };
     this.#status = status;
-    logChanges(log, status, previous);
+    logChanges(log, status, previous, given);
     if (status.latest || decision.holds.length > 0) store?.update(savedStateOf(status));
     this.emit('status');
-    return decision;
   }
 
-  async #publish({ service, served, memory }: Decision): Promise<void> {
+  async #publish(decision: Decision, input: GateInput): Promise<void> {
+    const { service, served, memory } = decision;
     const publisher = this.#publisher;
     const before = publisher.state.latest;
     const table = service === 'empty' ? EMPTY_TABLE : memory.run?.candidate?.table;
     const position = served.at(0)?.member.dated.position;
-    if (table && !this.#options.mirror) await publisher.publish(table);
-    else if (table && position) await publisher.adopt(position, table);
-    else publisher.suspend(service === 'refused');
+    if (!table || (this.#options.mirror && !position)) return publisher.suspend(service === 'refused');
+    const note = before && (await runSliced(noteOf(before.table, table, decision, this.#memory, input)));
+    if (this.#options.mirror && position) await publisher.adopt(position, table, note);
+    else await publisher.publish(table, note);
     const change = publisher.snapshot?.history.at(-1);
-    if (table && before && change && change !== before.history.at(-1))
+    if (before && change && change !== before.history.at(-1))
       this.#options.routes?.published(change, before.table, table);
   }
 

@@ -1,13 +1,17 @@
 // The running cache at one moment. The log, the API, the metrics and the saved state are all made from this.
 
+import { isoTime } from '../formats/write.ts';
 import type { Candidate } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
+import { ROLLBACK_KEY } from '../gate/orders.ts';
 import type { GatePolicy } from '../gate/policy.ts';
 import type { PublisherState } from '../publish/publisher.ts';
-import type { Now } from '../runtime/now.ts';
+import { type Now, toWall } from '../runtime/now.ts';
 import type { SlurmState } from '../slurm/rule-watcher.ts';
 import type { SourceState } from '../sources/source-state.ts';
 import { RECORD_LIMITS } from '../table/builder.ts';
+import type { Difference } from './differences.ts';
+import type { CacheEvent } from './events.ts';
 import { type RoutesState, routesError } from './route-watch.ts';
 import { type SourceStatus, sourceStatusOf } from './source-status.ts';
 import type { StoreState } from './state/store.ts';
@@ -23,6 +27,8 @@ export interface Facts extends PublisherState {
   readonly slurm: SlurmState;
   readonly routes: RoutesState | undefined;
   readonly store: StoreState | undefined;
+  /** The oldest first. */
+  readonly events: readonly CacheEvent[];
 }
 
 export interface CacheStatus extends Facts {
@@ -42,6 +48,8 @@ export interface CacheStatus extends Facts {
   readonly staleAt: number | undefined;
   /** Every trust anchor that has been served in this run. */
   readonly trustAnchors: readonly string[];
+  /** How each source differs from the served table, by its key. It follows a moment after the rest. */
+  readonly differences: ReadonlyMap<string, Difference>;
 }
 
 function describeService({ service, served, offers }: Decision): string {
@@ -49,8 +57,17 @@ function describeService({ service, served, offers }: Decision): string {
   if (service === 'empty') return 'routers get an empty table';
   if (service === 'stale') return `routers get the stale table of ${names}`;
   if (service !== 'fresh') return 'routers get No Data';
-  const current = served.every(({ member }) => offers.some((offer) => offer.member.table === member.table));
+  const current = served.every(
+    ({ member }) => member.key === ROLLBACK_KEY || offers.some((offer) => offer.member.table === member.table),
+  );
   return current ? `routers get the table of ${names}` : `routers keep the last good table of ${names}`;
+}
+
+export function describeFreeze({ decision, now }: Facts): string | undefined {
+  const { freeze } = decision.memory;
+  if (!freeze) return undefined;
+  const until = freeze.until === undefined ? 'it is released' : isoTime(toWall(freeze.until, now));
+  return `the table is frozen from ${isoTime(toWall(freeze.since, now))} until ${until}`;
 }
 
 /** The state in a word, the worst first, and why. */
@@ -58,9 +75,12 @@ function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheSt
   const { service, holds } = facts.decision;
   const each = (say: (source: SourceStatus) => string | undefined): string[] =>
     sources.flatMap((source) => (say(source) ? `${source.name}: ${say(source)}` : []));
-  const held = holds.map(({ name, reason }) => `${name}: an update is held: ${reason}`);
+  const held = [
+    ...[describeFreeze(facts) ?? []].flat(),
+    ...holds.map(({ name, reason }) => `${name}: an update is held: ${reason}`),
+  ];
   if (service !== 'fresh') {
-    const advice = held.length > 0 ? ['check what is held, then POST /api/v1/release'] : [];
+    const advice = held.length > 0 ? ['run rtrelay held, and then rtrelay release or POST /api/v1/release'] : [];
     const reason = [...each(({ problem }) => problem), ...held, ...advice].join('; ') || 'the table is being prepared';
     return { state: service === 'nothing' ? 'no-data' : 'stale', reason };
   }
@@ -100,6 +120,7 @@ export function nextStatus(
     candidate: decision.memory.run?.candidate,
     timestamp: earliest('timestamp'),
     staleAt: earliest('staleAt'),
+    differences: previous?.differences ?? new Map(),
     trustAnchors: [...trustAnchors].slice(-RECORD_LIMITS['trust anchors']),
   };
 }

@@ -3,6 +3,7 @@
 import type { AuditReport } from '../audit/audit.ts';
 import type { StateChange } from '../audit/impact.ts';
 import type { PathSummary } from '../audit/summary.ts';
+import { figure } from './layout.ts';
 
 export const REASON_WORDS = { 'wrong-origin': 'wrong origin', 'too-long': 'too long', as0: 'covered only by AS0' };
 
@@ -14,8 +15,6 @@ const PATH_REASON_WORDS = {
 };
 
 const BAR_WIDTH = 24;
-
-const figure = (count: number): string => count.toLocaleString('en');
 
 export const originText = (asn: number | null): string => (asn === null ? 'NONE' : `AS${asn}`);
 

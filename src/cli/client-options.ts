@@ -5,11 +5,12 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { ConnectionOptions } from '../client/options.ts';
 import type { Version } from '../protocol/pdu.ts';
+import { duration } from '../runtime/durations.ts';
 import { InputError, locate } from '../runtime/errors.ts';
 import { readSecretFile, readSmallFile, readTextFile } from '../runtime/files.ts';
 import type { HttpOptions } from '../sources/loader.ts';
 import type { ProxyVariables } from '../sources/proxy.ts';
-import { duration, integer, type Parser } from './values.ts';
+import { integer, type Parser } from './values.ts';
 
 export interface ClientFlags {
   readonly rtrVersion?: Version;

@@ -6,7 +6,8 @@ import { type Delta, diff as difference, isEmptyDelta } from '../table/delta.ts'
 import { describeRecord } from '../table/records.ts';
 import { recordsOf, sizeOf } from '../table/table.ts';
 import type { ClientFlags } from './client-options.ts';
-import { Exit, note, printAll } from './output.ts';
+import { totalsOf, totalsText } from './diff-totals.ts';
+import { Exit, note, print, printAll, printJson } from './output.ts';
 import { read } from './read.ts';
 
 function* asLines({ added, removed }: Delta): Iterable<string> {
@@ -22,7 +23,11 @@ function* asJson({ added, removed }: Delta): Iterable<string> {
   yield '\t}\n}\n';
 }
 
-export async function diff(from: string, to: string, flags: ClientFlags & { json?: boolean }): Promise<number> {
+export async function diff(
+  from: string,
+  to: string,
+  flags: ClientFlags & { json?: boolean; summary?: boolean },
+): Promise<number> {
   const both = await Promise.all([read(from, flags), read(to, flags)]);
   const version = Math.min(...both.map((side) => side.version ?? HIGHEST_VERSION)) as Version;
   const [old, current] = both.map(({ table }) => carriedBy(version, table));
@@ -33,7 +38,9 @@ export async function diff(from: string, to: string, flags: ClientFlags & { json
   // Known now, in case the reader closes the pipe early.
   const code = isEmptyDelta(delta) ? Exit.Done : Exit.No;
   process.exitCode = code;
-  await printAll(flags.json ? asJson(delta) : pieces(asLines(delta)));
-  if (process.stderr.isTTY) note(`${sizeOf(delta.added)} added, ${sizeOf(delta.removed)} removed`);
+  const totals = totalsOf(delta);
+  if (flags.summary) await (flags.json ? printJson(totals) : print(totalsText(totals)));
+  else await printAll(flags.json ? asJson(delta) : pieces(asLines(delta)));
+  if (!flags.summary && code === Exit.No) process.stderr.write(totalsText(totals));
   return code;
 }

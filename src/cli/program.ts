@@ -5,15 +5,13 @@ import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { ROLES } from '../table/aspa-path.ts';
 import { parseAsn } from '../table/records.ts';
 import { flagValue, withClientOptions } from './client-options.ts';
+import { addControlCommands } from './control/commands.ts';
+import { examples, groupCommands } from './help.ts';
 import { note } from './output.ts';
 import { keyOf, OPTION_GROUPS } from './serve-options.ts';
 
 const SOURCE =
   'an export, by path or http(s):// URL, or a cache: tcp://HOST:PORT, ssh://[USER@]HOST:PORT or tls://HOST:PORT';
-
-function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
-}
 
 function collect(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
@@ -51,10 +49,7 @@ export function createProgram(finish: (code: number) => void): Command {
             .replaceAll('\n', ' '),
         ),
     })
-    .addHelpText(
-      'after',
-      examples('rtrelay serve /var/db/rpki-client/json', 'rtrelay dump tcp://127.0.0.1:8282', 'rtrelay serve --help'),
-    );
+    .addHelpText('after', examples('rtrelay serve /var/db/rpki-client/json', 'rtrelay status', 'rtrelay serve --help'));
 
   withServeOptions(program.command('serve'))
     .description('run the cache')
@@ -72,23 +67,14 @@ export function createProgram(finish: (code: number) => void): Command {
     )
     .action(async (sources, flags) => finish(await (await import('./serve.ts')).serve(sources, flags)));
 
+  addControlCommands(program, finish);
+
   const tool = (name: string, description: string, ...sample: string[]): Command =>
     program
       .command(name)
       .description(description)
       .addHelpText('after', examples(...sample));
   const json = new Option('--json', 'print the report as JSON');
-
-  withClientOptions(
-    tool(
-      'selftest',
-      'start a cache on loopback and check it with the bundled client',
-      'rtrelay selftest',
-      'rtrelay selftest /var/db/rpki-client/json',
-    )
-      .argument('[SOURCE]', `${SOURCE} (default: a small built-in table)`)
-      .addOption(json),
-  ).action(async (source, flags) => finish(await (await import('./selftest.ts')).selftest(source, flags)));
 
   withClientOptions(
     tool(
@@ -145,8 +131,20 @@ export function createProgram(finish: (code: number) => void): Command {
     )
       .argument('<OLD>', SOURCE)
       .argument('<NEW>', 'likewise')
+      .option('--summary', 'print only the totals, by kind of record and by trust anchor')
       .addOption(json),
   ).action(async (from, to, flags) => finish(await (await import('./diff.ts')).diff(from, to, flags)));
+
+  withClientOptions(
+    tool(
+      'selftest',
+      'start a cache on loopback and check it with the bundled client',
+      'rtrelay selftest',
+      'rtrelay selftest /var/db/rpki-client/json',
+    )
+      .argument('[SOURCE]', `${SOURCE} (default: a small built-in table)`)
+      .addOption(json),
+  ).action(async (source, flags) => finish(await (await import('./selftest.ts')).selftest(source, flags)));
 
   withClientOptions(
     tool(
@@ -199,5 +197,5 @@ export function createProgram(finish: (code: number) => void): Command {
     .passThroughOptions()
     .action(async (words) => finish(await (await import('./stayrtr/command.ts')).stayrtr(words)));
 
-  return program;
+  return groupCommands(program);
 }

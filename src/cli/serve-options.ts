@@ -5,6 +5,8 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { DEFAULT_TIMEOUT } from '../client/options.ts';
 import { TIMER_RANGES, type Timers, type Version } from '../protocol/pdu.ts';
+import { duration, isDuration } from '../runtime/durations.ts';
+import { unfit } from '../runtime/errors.ts';
 import type { VersionCap } from '../server/admission.ts';
 import { parseLocation } from '../sources/location.ts';
 import type { Schedule } from '../sources/schedule.ts';
@@ -12,18 +14,7 @@ import type { Prefix } from '../table/prefix.ts';
 import { parseAsn } from '../table/records.ts';
 import { DEFAULT_SSH_USER, parseAddress, parseEndpoint } from '../transport/address.ts';
 import { parseNetwork } from '../transport/networks.ts';
-import {
-  boolean,
-  duration,
-  integer,
-  isDuration,
-  nonEmpty,
-  oneOf,
-  orOff,
-  type Parser,
-  percent,
-  unfit,
-} from './values.ts';
+import { boolean, integer, nonEmpty, oneOf, orOff, type Parser, percent } from './values.ts';
 
 export interface OptionSpec<Value> {
   /** What stands for the value in the help. A switch has none. */

@@ -1,30 +1,8 @@
 // Readers of option values. Each throws an `InputError` that says what would do; the caller adds which option it was.
 
-import { InputError, quote } from '../runtime/errors.ts';
+import { InputError, unfit } from '../runtime/errors.ts';
 
 export type Parser<Value> = (text: string) => Value;
-
-export function unfit(text: string, wanted: string): InputError {
-  return new InputError('invalid-argument', `${quote(text)} is not ${wanted}`);
-}
-
-const UNIT_SECONDS: Record<string, number> = { '': 1, ms: 0.001, s: 1, m: 60, h: 3600, d: 86_400 };
-const DURATION = /^(\d+(?:\.\d+)?)(ms|s|m|h|d|)$/;
-
-export function isDuration(text: string): boolean {
-  return DURATION.test(text);
-}
-
-/** In seconds. */
-export function duration(least = 0, most = 3650 * UNIT_SECONDS.d): Parser<number> {
-  return (text) => {
-    const [, amount, unit] = DURATION.exec(text) ?? [];
-    if (amount === undefined) throw unfit(text, 'a duration; write 90s, 10m, 24h or bare seconds');
-    const seconds = Number(amount) * UNIT_SECONDS[unit];
-    if (seconds < least || seconds > most) throw unfit(text, `between ${least} and ${most} seconds`);
-    return seconds;
-  };
-}
 
 export function integer(least: number, most: number): Parser<number> {
   return (text) => {

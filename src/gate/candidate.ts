@@ -1,9 +1,10 @@
 // From sources' tables to one that routers could get: drop what has expired, unite, apply SLURM.
 
+import type { Now } from '../runtime/now.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { RuleEffects, Rules } from '../slurm/rules.ts';
-import type { DatedTable } from '../sources/dated-table.ts';
+import { type DatedTable, datesOf } from '../sources/dated-table.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
 import { unite, withTrustAnchorsOf } from '../table/merge.ts';
 import { NEVER } from '../table/records.ts';
@@ -42,6 +43,11 @@ export interface Conditions {
 
 export function tablesOf(members: readonly Member[]): Table[] {
   return members.map(({ table }) => table);
+}
+
+/** What the age of a table made from these counts from, in Unix seconds. */
+export function timestampOf(members: readonly Member[], now: Now): number | undefined {
+  return members.length > 0 ? Math.min(...members.map(({ dated }) => datesOf(dated, now).timestamp)) : undefined;
 }
 
 export function sameTables(a: readonly Member[], b: readonly Member[]): boolean {

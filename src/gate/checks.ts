@@ -9,7 +9,17 @@ import { excessiveStranding, sweepingVrp } from './invalidation.ts';
 import { excessiveLoss, excessiveLossInSteps, lostBetween } from './loss.ts';
 import type { RecentUpdate } from './recent-updates.ts';
 
-export const CHECKS = ['empty', 'loss', 'loss-in-steps', 'stranded', 'sweeping', 'routes'] as const;
+/** The last two come from an operator's orders, and hold what would otherwise pass. */
+export const CHECKS = [
+  'empty',
+  'loss',
+  'loss-in-steps',
+  'stranded',
+  'sweeping',
+  'routes',
+  'rejected',
+  'frozen',
+] as const;
 
 export interface Harm {
   readonly check: (typeof CHECKS)[number];

@@ -1,38 +1,20 @@
 // The gate: the one place that decides what routers get. It is a pure function, run again whenever an input changes.
 
-import type { Tally } from '../routes/pairs.ts';
-import type { Now } from '../runtime/now.ts';
 import type { Steps } from '../runtime/slices.ts';
-import type { Rules } from '../slurm/rules.ts';
-import type { SourceState } from '../sources/source-state.ts';
 import { deltaBetween } from '../table/delta.ts';
 import { sizeOf } from '../table/table.ts';
-import { type Member, memberOf, sameTables, tablesOf, unionOf } from './candidate.ts';
-import { harmOf } from './checks.ts';
+import { type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
 import { selectByFailover } from './failover.ts';
-import { freshnessOf } from './freshness.ts';
 import { type Hold, holdOf, isDue } from './holds.ts';
 import type { GateMemory, SourceMemory } from './memory.ts';
-import { type Offer, offerOf, withRevocation } from './offers.ts';
-import type { GatePolicy } from './policy.ts';
+import type { Offer } from './offers.ts';
+import { nextFreeze, ROLLBACK_KEY } from './orders.ts';
 import { type RecentUpdate, referencePeriod, stillRecent, withUpdate } from './recent-updates.ts';
+import { afterHolds, endOfRejection, type Rejection, rejectionsOf, stillStanding, withRejected } from './rejections.ts';
 import type { Selection, ServedMember, Situation } from './selection.ts';
 import { nextRun, type Service, serviceOf, untilExpiryBatch } from './service.ts';
+import { type GateInput, situationOf, withFreshness } from './situation.ts';
 import { selectByUnion } from './union.ts';
-
-export interface GateInput {
-  readonly policy: GatePolicy;
-  /** In order of preference. */
-  readonly sources: readonly SourceState[];
-  readonly rules: Rules;
-  /** The routes of --routes, or `loading` until their file has been tried. */
-  readonly routes: Tally | 'loading' | undefined;
-  /** The IDs of the holds that an operator has released. */
-  readonly release: readonly string[];
-  readonly now: Now;
-  /** When the process started, in steady time. */
-  readonly startedAt: number;
-}
 
 export interface Decision {
   readonly memory: GateMemory;
@@ -52,39 +34,14 @@ export interface Decision {
 /** How long the first table waits for sources that have not been tried. */
 export const START_SECONDS = 10;
 
-function* withFreshness(members: readonly Member[], { policy, now }: GateInput): Steps<ServedMember[]> {
-  const served: ServedMember[] = [];
-  for (const member of members) served.push({ member, freshness: yield* freshnessOf(member.dated, policy, now) });
-  return served;
-}
-
-function* situationOf(input: GateInput, memory: GateMemory, updates: readonly RecentUpdate[]): Steps<Situation> {
-  const { policy, sources, rules, routes, now } = input;
-  const members: Member[] = [];
-  for (const { key, name, dated } of memory.served) {
-    const source = sources.find(({ location }) => location.key === key);
-    members.push(
-      yield* memberOf(key, source?.location.name ?? name, withRevocation(dated, source?.revoked), memory.served),
-    );
-  }
-  const offers: Offer[] = [];
-  for (const source of sources) {
-    const offer = yield* offerOf(source, memory.sources.get(source.location.key)?.offer, members, policy, now);
-    if (offer) offers.push(offer);
-  }
-  const context = { policy, rules, time: now.wall, routes: routes === 'loading' ? undefined : routes };
+/** The memory once time and the order have had their effect on it. Holds are dealt with later. */
+function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMemory {
   return {
-    context,
-    sources,
-    offers,
-    served: yield* withFreshness(members, input),
-    starting: !memory.run,
-    *judge(next, changed) {
-      const harm = yield* harmOf({ members, updates }, next, context, changed);
-      // A clock that has jumped ahead must not make a loss look like expiry.
-      if (harm || now.beforeStep === undefined) return harm;
-      return yield* harmOf({ members, updates }, next, { ...context, time: now.beforeStep }, changed);
-    },
+    ...memory,
+    served: order?.kind === 'rollback' ? [order.member] : memory.served,
+    updates: order?.kind === 'rollback' ? [] : stillRecent(memory.updates, policy, now.steady),
+    freeze: nextFreeze(memory.freeze, order, now.steady),
+    rejections: stillStanding(memory.rejections, now.steady),
   };
 }
 
@@ -115,11 +72,49 @@ function rememberSources(
   );
 }
 
-function releaseOf(holds: readonly Hold[], situation: Situation, { release, now }: GateInput): Decision['released'] {
-  const ordered = holds.find(({ id }) => release.includes(id));
-  if (ordered) return { hold: ordered, by: 'operator' };
-  const due = holds.find((hold) => isDue(hold, situation, now.steady));
-  return due && { hold: due, by: 'time' };
+interface Holds extends Pick<Decision, 'holds' | 'released'> {
+  readonly rejections: readonly Rejection[];
+}
+
+/** Makes a hold of each candidate that was passed over, and rejects or releases as the order and the time say. */
+function* settleHolds(selection: Selection, situation: Situation, memory: GateMemory, input: GateInput): Steps<Holds> {
+  const { order, policy, now } = input;
+  const mayWait = !selection.covered && !memory.freeze;
+  const make = function* (rejections: readonly Rejection[]): Steps<Hold[]> {
+    const holds: Hold[] = [];
+    for (const one of selection.passedOver)
+      holds.push(yield* holdOf(one, { timers: memory.timers, rejections }, mayWait, situation, now.steady));
+    return holds;
+  };
+  let { rejections } = memory;
+  let all = yield* make(rejections);
+  if (order?.kind === 'reject') {
+    const named = all.filter(({ id }) => order.ids.includes(id));
+    rejections = yield* withRejected(rejections, named);
+    all = yield* make(rejections);
+  }
+  const ordered = order?.kind === 'release' ? all.find(({ id }) => id === order.id) : undefined;
+  const hold = ordered ?? all.find((one) => isDue(one, situation, now.steady));
+  if (!hold) return { holds: all, rejections };
+  const overruled = yield* rejectionsOf(hold, rejections);
+  return {
+    // With failover, the sources after the released one are not candidates any more.
+    holds: policy.combine === 'failover' ? all.slice(0, all.indexOf(hold)) : all.filter((one) => one !== hold),
+    released: { hold, by: ordered ? 'operator' : 'time' },
+    rejections: rejections.filter((rejection) => !overruled.includes(rejection)),
+  };
+}
+
+function* updatesAfter(
+  updates: readonly RecentUpdate[],
+  old: readonly Member[],
+  members: readonly Member[],
+  { policy, now }: GateInput,
+): Steps<readonly RecentUpdate[]> {
+  if (policy.maxDrop === undefined) return [];
+  if (old.length === 0 || sameTables(old, members)) return updates;
+  const delta = yield* deltaBetween(yield* unionOf(...tablesOf(old)), yield* unionOf(...tablesOf(members)));
+  return yield* withUpdate(updates, delta, policy, now.steady);
 }
 
 function secondsUntilChange(
@@ -129,6 +124,8 @@ function secondsUntilChange(
   const dates = [...served, ...offers].flatMap(({ freshness }) => [freshness.staleAt, freshness.servedUntil]);
   const moments = [
     ...holds.flatMap(({ releaseAt }) => releaseAt ?? []),
+    memory.freeze?.until ?? Number.POSITIVE_INFINITY,
+    ...memory.rejections.map(endOfRejection),
     ...memory.updates.slice(0, 1).map(({ until }) => until + referencePeriod(policy)),
   ];
   const waits = [
@@ -139,10 +136,10 @@ function secondsUntilChange(
   return Math.min(...waits.filter((seconds) => seconds > 0));
 }
 
-export function* decide(input: GateInput, memory: GateMemory): Steps<Decision> {
+export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> {
   const { policy, sources, now } = input;
-  let updates = stillRecent(memory.updates, policy, now.steady);
-  const situation = yield* situationOf(input, memory, updates);
+  const memory = updated(earlier, input);
+  const situation = yield* situationOf(input, memory);
   const { context, offers, starting } = situation;
   const old = situation.served.map(({ member }) => member);
 
@@ -151,33 +148,22 @@ export function* decide(input: GateInput, memory: GateMemory): Steps<Decision> {
   const select = policy.combine === 'union' ? selectByUnion : selectByFailover;
   const selection: Selection = paused ? { passedOver: [] } : yield* select(situation);
   const startLeft = input.startedAt + START_SECONDS - now.steady;
-  if (starting && startLeft > 0 && awaitsSource(situation, selection)) {
+  if (starting && !memory.freeze && startLeft > 0 && awaitsSource(situation, selection)) {
     const waiting = selection.passed !== undefined || old.length > 0;
     const kept = { ...memory, sources: rememberSources(situation, selection.passedOver, memory), served: old };
     return { memory: kept, service: 'nothing', served: [], offers, holds: [], waiting, validFor: startLeft };
   }
 
-  const all: Hold[] = [];
-  for (const one of selection.passedOver)
-    all.push(yield* holdOf(one, memory.timers, selection.covered === true, situation, now.steady));
-  const released = releaseOf(all, situation, input);
-  // With failover, the sources after the released one are not candidates any more.
-  const holds =
-    released && policy.combine === 'failover'
-      ? all.slice(0, all.indexOf(released.hold))
-      : all.filter((hold) => hold !== released?.hold);
+  const { holds, released, rejections } = yield* settleHolds(selection, situation, memory, input);
   const members = released?.hold.members ?? selection.passed ?? old;
-  const unchanged = sameTables(memory.served, members);
-  if (released || policy.maxDrop === undefined) {
-    updates = [];
-  } else if (!unchanged && old.length > 0) {
-    const delta = yield* deltaBetween(yield* unionOf(...tablesOf(old)), yield* unionOf(...tablesOf(members)));
-    updates = yield* withUpdate(updates, delta, policy, now.steady);
-  }
+  const unchanged = sameTables(earlier.served, members);
 
-  // After a restart, the table of a source that was taken out is served only while its successor is held.
-  const removed = members.some(({ key }) => !sources.some(({ location }) => location.key === key));
-  const served = starting && removed && holds.length === 0 ? [] : yield* withFreshness(members, input);
+  // After a restart, the table of a source that was taken out is served only while it is frozen or its successor held.
+  const removed = members.some(
+    ({ key }) => key !== ROLLBACK_KEY && !sources.some(({ location }) => location.key === key),
+  );
+  const served =
+    starting && removed && holds.length === 0 && !memory.freeze ? [] : yield* withFreshness(members, input);
   const anyStaleOffer = offers.some(({ freshness }) => !freshness.fresh);
   const service = serviceOf(served, anyStaleOffer, memory.run, policy, now);
   const run =
@@ -190,8 +176,10 @@ export function* decide(input: GateInput, memory: GateMemory): Steps<Decision> {
   const next = {
     sources: rememberSources(situation, paused ? timers : holds, memory),
     served: members,
-    updates,
+    updates: released ? [] : yield* updatesAfter(memory.updates, old, members, input),
     timers,
+    freeze: memory.freeze,
+    rejections: paused ? rejections : afterHolds(rejections, holds, situation, now.steady),
     run,
   };
   const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };

@@ -6,6 +6,8 @@ import type { Steps } from '../runtime/slices.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { candidateOf, type Member, tablesOf } from './candidate.ts';
 import { type Harm, harmOf } from './checks.ts';
+import { ROLLBACK_KEY } from './orders.ts';
+import { type Rejection, rejectionsOf } from './rejections.ts';
 import type { PassedOver, Situation } from './selection.ts';
 
 /** Times are steady. */
@@ -13,7 +15,7 @@ export interface HoldTimer {
   /** The source that is the cause. */
   readonly key: string;
   readonly since: number;
-  /** Since when routers have had no better candidate. Undefined while they have one, and for an empty export. */
+  /** Since when routers have had no better candidate. Undefined while time is not to release the hold. */
   readonly waitingSince: number | undefined;
   /** The candidate that the hold began with. */
   readonly first: readonly Member[];
@@ -28,6 +30,8 @@ export interface Hold extends HoldTimer, PassedOver {
   /** What routers have and what they would get, under the same rules and at the same time. */
   readonly before: Table;
   readonly after: Table;
+  /** An operator has rejected it, or one like it. */
+  readonly rejected: boolean;
   /** When time releases it, in steady time, if it ever does. */
   readonly releaseAt: number | undefined;
 }
@@ -54,15 +58,24 @@ const digestOf = remembered(function* ({ ipv4, ipv6, routerKeys, aspas }: Table)
 function reasonOf(harm: Harm, own: Member | undefined, { context, served }: Situation): string {
   if (!own) return `leaving it out of the union would ${harm.effect}`;
   if (harm.check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
-  const other = context.policy.combine === 'failover' && served.find(({ member }) => member.key !== own.key);
+  const other =
+    context.policy.combine === 'failover' &&
+    served.find(({ member: { key } }) => key !== own.key && key !== ROLLBACK_KEY);
   return `${other ? `taking over from ${other.member.name}` : 'it'} would ${harm.effect}`;
 }
 
-/** `covered` says that another source gives routers a fresh table. */
+/** Leaving a source out of a union has no table of its own, so it is named by the tables that would remain. */
+function* idOf({ key, members }: PassedOver, own: Member | undefined): Steps<string> {
+  const hash = createHash('sha256').update(key);
+  for (const { dated } of own ? [own] : members) hash.update(` ${yield* digestOf(dated.table)}`);
+  return hash.digest('hex').slice(0, 8);
+}
+
+/** `mayWait` says that routers have no other fresh table to get, and that nothing is frozen. */
 export function* holdOf(
   passedOver: PassedOver,
-  timers: readonly HoldTimer[],
-  covered: boolean,
+  { timers, rejections }: { readonly timers: readonly HoldTimer[]; readonly rejections: readonly Rejection[] },
+  mayWait: boolean,
   situation: Situation,
   now: number,
 ): Steps<Hold> {
@@ -74,15 +87,19 @@ export function* holdOf(
   // The wait starts again if this candidate would not pass even against the one that the hold began with.
   const timer =
     earlier && !(yield* harmOf({ members: earlier.first }, members, context, own ? [own] : [])) ? earlier : undefined;
-  const waitingSince = covered || harm.check === 'empty' ? undefined : (timer?.waitingSince ?? now);
-  const id = createHash('sha256').update(`${key} ${own ? yield* digestOf(own.dated.table) : ''}`);
+  const { table: before } = yield* candidateOf(tablesOf(served.map(({ member }) => member)), context);
+  const { table: after } = yield* candidateOf(tablesOf(members), context);
+  const rejected =
+    harm.check === 'rejected' || (yield* rejectionsOf({ key, harm, before, after }, rejections)).length > 0;
+  const waitingSince = mayWait && !rejected && harm.check !== 'empty' ? (timer?.waitingSince ?? now) : undefined;
   return {
     ...passedOver,
-    id: id.digest('hex').slice(0, 8),
+    id: yield* idOf(passedOver, own),
     reason: reasonOf(harm, own, situation),
     records: own ? sizeOf(own.table) : 0,
-    before: (yield* candidateOf(tablesOf(served.map(({ member }) => member)), context)).table,
-    after: (yield* candidateOf(tablesOf(members), context)).table,
+    before,
+    after,
+    rejected,
     since: timer?.since ?? now,
     first: timer?.first ?? members,
     waitingSince,

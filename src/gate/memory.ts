@@ -1,8 +1,10 @@
 import type { DatedTable } from '../sources/dated-table.ts';
 import type { Candidate, Member } from './candidate.ts';
 import type { HoldTimer } from './holds.ts';
+import type { Freeze } from './orders.ts';
 import type { GatePolicy } from './policy.ts';
 import type { RecentUpdate } from './recent-updates.ts';
+import type { Rejection } from './rejections.ts';
 
 export interface SourceMemory {
   /** The table that it offers, which may be held. */
@@ -19,6 +21,8 @@ export interface GateMemory {
   readonly served: readonly Member[];
   readonly updates: readonly RecentUpdate[];
   readonly timers: readonly HoldTimer[];
+  readonly freeze?: Freeze;
+  readonly rejections: readonly Rejection[];
   /** Undefined until this process has served a table. */
   readonly run?: Run;
 }
@@ -33,4 +37,4 @@ export interface Run {
   readonly lastExpiryBatch: number;
 }
 
-export const NO_MEMORY: GateMemory = { sources: new Map(), served: [], updates: [], timers: [] };
+export const NO_MEMORY: GateMemory = { sources: new Map(), served: [], updates: [], timers: [], rejections: [] };

@@ -2,7 +2,7 @@
 
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { applyDelta, compose, type Delta, isEmptyDelta } from '../table/delta.ts';
+import { compose, type Delta, isEmptyDelta, undoDelta } from '../table/delta.ts';
 import type { Table } from '../table/table.ts';
 import type { GatePolicy } from './policy.ts';
 
@@ -47,6 +47,5 @@ export const netChange = remembered((updates: readonly RecentUpdate[]) => compos
 
 /** `table` as it was before these updates. */
 export function* referenceTable(table: Table, updates: readonly RecentUpdate[]): Steps<Table> {
-  const { added, removed } = yield* netChange(updates);
-  return yield* applyDelta(table, { added: removed, removed: added });
+  return yield* undoDelta(table, yield* netChange(updates));
 }

@@ -5,7 +5,7 @@ import type { RtrServer } from '../server/server.ts';
 
 /** What HTTP reports on and acts on. */
 export interface HttpContext {
-  readonly cache: Pick<Cache, 'status' | 'refresh' | 'release'>;
+  readonly cache: Pick<Cache, 'status' | 'now' | 'refresh' | 'update' | 'give'>;
   readonly server: RtrServer;
   readonly clock: Clock;
   readonly log: Log;

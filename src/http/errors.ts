@@ -3,12 +3,20 @@
 import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyError, FastifyReply } from 'fastify';
+import { OrderError } from '../cache/order-error.ts';
 import { InputError, systemCode } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 
+const ORDER_STATUS = { unknown: 404, refused: 409, busy: 503 };
+
+function statusOf(error: FastifyError | OrderError): number | undefined {
+  if (error instanceof OrderError) return ORDER_STATUS[error.code];
+  return error instanceof InputError ? 400 : error.statusCode;
+}
+
 export function errorSender(log: Log): (error: FastifyError, request: unknown, reply: FastifyReply) => void {
   return (error, _, reply) => {
-    const status = error instanceof InputError ? 400 : error.statusCode;
+    const status = statusOf(error);
     if (status === undefined) log.error({ err: error }, 'internal error in an HTTP request');
     const advice = status === 415 ? '; send Content-Type: application/json' : '';
     reply

@@ -1,15 +1,18 @@
 // Every metric, defined once. Values are read when Prometheus scrapes, so each series is there from the start.
 
+import type { Difference } from '../cache/differences.ts';
 import { routesError } from '../cache/route-watch.ts';
 import type { SourceStatus } from '../cache/source-status.ts';
 import type { CacheStatus } from '../cache/status.ts';
 import type { Hold } from '../gate/holds.ts';
 import { ERROR_NAMES } from '../protocol/error-report.ts';
 import { VERSIONS } from '../protocol/pdu.ts';
+import { toWall } from '../runtime/now.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { type Lag, lagBehind } from '../server/lag.ts';
 import { ruleCount } from '../slurm/rule-report.ts';
+import { sizeOfDelta } from '../table/delta.ts';
 import { expirySpan } from '../table/expiry.ts';
 import { countsOf, EMPTY_TABLE, sizeOf } from '../table/table.ts';
 import { TRANSPORTS } from '../transport/address.ts';
@@ -64,6 +67,19 @@ function perHold(
     for (const hold of status.decision.holds) values.set(hold.name, await read(hold, status));
     return [...values];
   });
+}
+
+function perDifference(
+  name: string,
+  help: string,
+  read: (difference: Difference, status: CacheStatus) => number,
+): MetricSpec {
+  return ofCache(`${name}{source}`, help, (status) =>
+    status.sources.map((source) => {
+      const difference = status.differences.get(source.key);
+      return [source.name, difference ? read(difference, status) : 0];
+    }),
+  );
 }
 
 const byCode = (counts: readonly number[]): Sample[] =>
@@ -134,6 +150,7 @@ const TABLE = [
     'Records left out because they have expired.',
     ({ candidate }) => candidate?.expired,
   ),
+  ofCache('rtrelay_frozen', '1 while an operator has frozen the table.', ({ decision }) => !!decision.memory.freeze),
   ofCache('rtrelay_serial', 'The current serial number.', ({ latest }) => latest?.serial),
   ofCache('rtrelay_updates_total', 'New serials.', ({ updates }) => updates),
   ofCache('rtrelay_data_timestamp_seconds', "What the served data's age counts from.", ({ timestamp }) => timestamp),
@@ -178,6 +195,16 @@ const SOURCES = [
   ),
   perHold('rtrelay_source_held', '1 while an update from the source is held.', () => 1),
   perSource('rtrelay_source_holds_total', 'Holds begun.', ({ holds }) => holds),
+  perDifference(
+    'rtrelay_source_differing_records',
+    'Records in which the source differs from the served table. Needs several sources.',
+    ({ delta }) => sizeOfDelta(delta),
+  ),
+  perDifference(
+    'rtrelay_source_differing_since_timestamp_seconds',
+    'Since when some one of those records has differed without a break; 0 if none does.',
+    ({ lasting: [oldest] }, { now }) => (oldest ? toWall(oldest.since, now) : 0),
+  ),
 ];
 
 const SLURM_AND_STATE = [
@@ -238,6 +265,11 @@ const ROUTERS = [
     'rtrelay_routers_behind',
     'Routers that lack the current serial.',
     (context) => lags(context).filter((lag) => lag.serials > 0).length,
+  ),
+  metric(
+    'rtrelay_routers_gone',
+    'Routers that left within the last day and are not back. Tools that fetch the table once do not count.',
+    ({ server }) => server.gone.filter(({ regular }) => regular).length,
   ),
   metric('rtrelay_routers_max_lag_seconds', 'The longest that any router has lacked an update.', (context) =>
     lags(context).reduce((most, lag) => Math.max(most, lag.seconds), 0),

@@ -18,8 +18,10 @@ import { addExport } from './routes/export.ts';
 import { addMetrics } from './routes/metrics.ts';
 import { addOpenApi } from './routes/openapi.ts';
 import { addOperations, addUpdateEndpoint, UPDATE_PATH } from './routes/operations.ts';
+import { addOrders } from './routes/orders.ts';
 import { addRouters } from './routes/routers.ts';
 import { addValidity } from './routes/validity.ts';
+import { addWhy } from './routes/why.ts';
 import { STAYRTR_METRICS } from './stayrtr-metrics.ts';
 
 export interface HttpServer {
@@ -103,7 +105,8 @@ function createApp(context: HttpContext): FastifyInstance {
   addMetrics(app, context, stayrtr ? [...METRICS, ...STAYRTR_METRICS] : METRICS, stayrtr?.metricsPath);
   if (stayrtr?.exportPath !== '') addExport(app, context, stayrtr?.exportPath);
   if (stayrtr?.updateEndpoint) addUpdateEndpoint(app, context);
-  for (const add of [addOperations, addRouters, addChanges, addValidity, addDashboard]) add(app, context);
+  for (const add of [addOperations, addOrders, addRouters, addChanges, addValidity, addWhy, addDashboard])
+    add(app, context);
   return app;
 }
 

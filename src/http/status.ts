@@ -1,5 +1,6 @@
 // The answer of GET /api/v1/status. routes/schemas.ts describes it.
 
+import { hostname } from 'node:os';
 import { routesError } from '../cache/route-watch.ts';
 import type { SourceStatus } from '../cache/source-status.ts';
 import type { CacheStatus } from '../cache/status.ts';
@@ -11,27 +12,19 @@ import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { lagBehind } from '../server/lag.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
 import { withdrawals } from '../table/delta.ts';
-import { countsOf, recordsOf, sizeOf } from '../table/table.ts';
+import { countsOf, sizeOf } from '../table/table.ts';
 import { totalOf } from '../table/trust-anchor-counts.ts';
+import type { Difference, Freeze, Held, Slurm, Source, Status, Table } from './answers.ts';
 import type { HttpContext } from './context.ts';
-import { take } from './replies.ts';
-import { deltaOf, heldRoutes, routeCounts, trustAnchorCountsOf } from './views.ts';
-
-/** The paged routes have the rest. */
-const EXAMPLES = 20;
+import { EXAMPLES, effectOf } from './effect.ts';
+import { deltaOf, routeCounts, trustAnchorCountsOf } from './views.ts';
 
 /** Unix seconds as text, or null. */
 export function time(seconds: number | undefined): string | null {
   return seconds !== undefined && Number.isFinite(seconds) ? isoTime(seconds) : null;
 }
 
-async function tableStatus({
-  snapshot,
-  candidate,
-  timestamp,
-  staleAt,
-  changedAt,
-}: CacheStatus): Promise<object | null> {
+async function tableStatus({ snapshot, candidate, timestamp, staleAt, changedAt }: CacheStatus): Promise<Table | null> {
   if (!snapshot) return null;
   const { table, serial, history } = snapshot;
   const counts = countsOf(table);
@@ -49,30 +42,42 @@ async function tableStatus({
   };
 }
 
-async function holdStatus(hold: Hold, status: CacheStatus): Promise<object> {
-  const [delta, newlyInvalid = null] = await Promise.all([deltaOf(hold.before, hold.after), heldRoutes(status, hold)]);
-  const removed = withdrawals(delta);
-  const { id, name, harm, reason, since, releaseAt, records } = hold;
+async function holdStatus(hold: Hold, status: CacheStatus): Promise<Held> {
+  const removed = withdrawals(await deltaOf(hold.before, hold.after));
+  const { id, name, harm, reason, since, releaseAt, rejected, records } = hold;
   return {
     id,
     source: name,
     check: harm.check,
     reason,
-    since: time(toWall(since, status.now)),
+    since: isoTime(toWall(since, status.now)),
     releaseAt: time(releaseAt && toWall(releaseAt, status.now)),
+    rejected,
     records,
-    announced: sizeOf(delta.added),
-    withdrawn: sizeOf(removed),
     trustAnchors: [...(await trustAnchorCountsOf(removed))].map(([name, counts]) => ({
       name,
       withdrawn: totalOf(counts),
     })),
-    examples: take(recordsOf(removed), EXAMPLES),
-    newlyInvalid,
+    ...(await effectOf(hold, status)),
   };
 }
 
-function sourceStatus(source: SourceStatus, held: object | undefined): object {
+export function freezeStatus({ decision, now }: CacheStatus): Freeze | null {
+  const { freeze } = decision.memory;
+  if (!freeze) return null;
+  const { since, until, rolledBackTo = null } = freeze;
+  return { since: isoTime(toWall(since, now)), until: time(until && toWall(until, now)), rolledBackTo };
+}
+
+function differenceStatus({ differences, now }: CacheStatus, key: string): Difference | null {
+  const difference = differences.get(key);
+  if (!difference) return null;
+  const { delta, lasting } = difference;
+  const since = lasting.at(0)?.since;
+  return { missing: sizeOf(delta.removed), extra: sizeOf(delta.added), since: time(since && toWall(since, now)) };
+}
+
+function sourceStatus(source: SourceStatus, held: Held | undefined, status: CacheStatus): Source {
   const { name, active, up, freshness, failure, problem, lastGood, lastSuccess, reported } = source;
   return {
     name,
@@ -86,10 +91,11 @@ function sourceStatus(source: SourceStatus, held: object | undefined): object {
     records: lastGood?.records ?? 0,
     skipped: reported.skipped,
     held: held ?? null,
+    difference: differenceStatus(status, source.key),
   };
 }
 
-function slurmStatus({ slurm: { rules, error }, candidate }: CacheStatus): object | null {
+function slurmStatus({ slurm: { rules, error }, candidate }: CacheStatus): Slurm | null {
   if (rules.files.length === 0) return null;
   const effects = candidate?.effects;
   return {
@@ -102,13 +108,13 @@ function slurmStatus({ slurm: { rules, error }, candidate }: CacheStatus): objec
   };
 }
 
-async function routesStatus(status: CacheStatus): Promise<object | null> {
+async function routesStatus(status: CacheStatus): Promise<Status['routes']> {
   const { routes } = status;
   const { routes: count = 0, invalid = 0 } = (await routeCounts(status)) ?? {};
   return routes ? { file: routes.name, count, invalid, error: routesError(routes) ?? null } : null;
 }
 
-export async function statusOf({ cache: { status }, server: { routers }, clock }: HttpContext): Promise<object> {
+export async function statusOf({ cache: { status }, server: { routers, gone }, clock }: HttpContext): Promise<Status> {
   const { state, reason, ready, routersGet, mirror, snapshot, store, decision } = status;
   const lagOf = lagBehind(snapshot, clock.now());
   const holds = await Promise.all(decision.holds.map((hold) => holdStatus(hold, status)));
@@ -117,17 +123,20 @@ export async function statusOf({ cache: { status }, server: { routers }, clock }
     reason: reason ?? null,
     ready,
     routersGet,
-    time: time(clock.now() / 1000),
+    time: isoTime(clock.now() / 1000),
+    host: hostname(),
     version: PACKAGE_VERSION,
     mirror,
     routers: { connected: routers.length, behind: routers.filter((router) => lagOf(router)?.serials).length },
+    routersGone: gone.length,
     slurm: slurmStatus(status),
     savedState: store ? { savedAt: time(store.savedAt), error: store.error ?? null } : null,
     table: await tableStatus(status),
     sources: status.sources.map((source) =>
-      sourceStatus(source, source.hold && holds[decision.holds.indexOf(source.hold)]),
+      sourceStatus(source, source.hold && holds[decision.holds.indexOf(source.hold)], status),
     ),
     holds,
+    freeze: freezeStatus(status),
     routes: await routesStatus(status),
   };
 }

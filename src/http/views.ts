@@ -1,10 +1,9 @@
 // What is worked out from a table for HTTP: on first use, in slices, and once for as long as the table lives.
 
 import { perPair } from '../audit/impact.ts';
-import { type NewlyInvalid, newlyInvalid, verdictsUnder } from '../audit/newly-invalid.ts';
+import { type NewlyInvalid, newlyInvalid, unprotectedRoutes, verdictsUnder } from '../audit/newly-invalid.ts';
 import { type RouteCounts, summarise } from '../audit/summary.ts';
 import type { CacheStatus } from '../cache/status.ts';
-import type { Hold } from '../gate/holds.ts';
 import type { Tally } from '../routes/pairs.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { runSliced, runWhole, type Steps } from '../runtime/slices.ts';
@@ -32,6 +31,8 @@ export const deltaOf = shared(deltaBetween);
 
 const sharedNewlyInvalid = shared(newlyInvalid);
 
+export const unprotectedOf = shared(unprotectedRoutes);
+
 const countRoutes = shared(function* (tally: Tally, table: Table): Steps<RouteCounts> {
   return yield* summarise(tally, yield* verdictsUnder(tally, table), perPair(tally), 'tag');
 });
@@ -41,7 +42,13 @@ export function routeCounts({ routes, snapshot }: CacheStatus): Promise<RouteCou
   return routes?.tally && snapshot && countRoutes(routes.tally, snapshot.table);
 }
 
-/** The routes of --routes that releasing a hold would turn invalid. */
-export function heldRoutes({ routes }: CacheStatus, hold: Hold | undefined): Promise<NewlyInvalid> | undefined {
-  return routes?.tally && hold && sharedNewlyInvalid(routes.tally, hold.before, hold.after);
+/** What routers have, and what a release or a rollback would give them. */
+export interface Proposal {
+  readonly before: Table;
+  readonly after: Table;
+}
+
+/** The routes of --routes that it would turn invalid. */
+export function heldRoutes({ routes }: CacheStatus, { before, after }: Proposal): Promise<NewlyInvalid> | undefined {
+  return routes?.tally && sharedNewlyInvalid(routes.tally, before, after);
 }

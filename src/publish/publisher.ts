@@ -28,6 +28,9 @@ export interface PublisherState {
   readonly changedAt?: number;
 }
 
+/** What the history is to say of an update. */
+export type Note = Pick<Change, 'cause' | 'fromTimestamp'>;
+
 const HISTORY_BYTES = 64 * 1024 * 1024;
 const HISTORY_CHANGES = 10_000;
 
@@ -67,7 +70,7 @@ export class Publisher extends EventEmitter<{ snapshot: []; suspended: [] }> imp
   }
 
   /** Resolves once routers are answered from `table`. The same set of records keeps its serial. */
-  async publish(table: Table): Promise<void> {
+  async publish(table: Table, note: Note = {}): Promise<void> {
     const old = this.#state.latest;
     if (!old)
       return this.#begin(this.#options.start ?? { session: randomInt(2 ** 16), serial: randomInt(2 ** 32) }, table);
@@ -75,18 +78,18 @@ export class Publisher extends EventEmitter<{ snapshot: []; suspended: [] }> imp
     const delta = await runSliced(deltaBetween(old.table, table));
     const step = isEmptyDelta(delta) ? 0 : this.#inherited ? randomInt(2 ** 16, 2 ** 24) : 1;
     if (step > 0) this.#inherited = false;
-    this.#continue(old, addToSerial(old.serial, step), table, delta);
+    this.#continue(old, addToSerial(old.serial, step), table, { ...note, delta });
   }
 
   /** As `publish`, but under the version 2 session ID and the serial that a leader gave the table. */
-  async adopt({ sessionId, serial }: Position, table: Table): Promise<void> {
+  async adopt({ sessionId, serial }: Position, table: Table, note: Note = {}): Promise<void> {
     const old = this.#state.latest;
     const session = sessionOf(2, sessionId);
     if (old?.session !== session) return this.#begin({ session, serial }, table);
     if (table === this.snapshot?.table && serial === old.serial) return;
     const delta = await runSliced(deltaBetween(old.table, table));
     const sinceThen = old.knows(serial) && (await runSliced(compose([...old.deltasSince(serial), delta])));
-    if (!sinceThen || isEmptyDelta(sinceThen)) return this.#continue(old, serial, table, delta);
+    if (!sinceThen || isEmptyDelta(sinceThen)) return this.#continue(old, serial, table, { ...note, delta });
     // A leader that has issued one serial twice may do the same with any other that routers have had.
     const reused = new Set([...(old.reused ?? []), ...old.history.map(({ from }) => from), old.serial]);
     reused.delete(serial);
@@ -108,9 +111,15 @@ export class Publisher extends EventEmitter<{ snapshot: []; suspended: [] }> imp
   }
 
   /** With the same serial, expiry times and trust anchors may still have moved. */
-  #continue({ session, serial: from, history, reused }: Snapshot, serial: number, table: Table, delta: Delta): void {
+  #continue(
+    { session, serial: from, history, reused }: Snapshot,
+    serial: number,
+    table: Table,
+    update: Note & { readonly delta: Delta },
+  ): void {
     const { clock } = this.#options;
-    const change = serial === from ? undefined : { from, to: serial, time: clock.now(), delta };
+    const change =
+      serial === from ? undefined : { from, to: serial, time: clock.now(), fromTime: this.#state.changedAt, ...update };
     if (change) this.#elapsedAt.set(change, clock.elapsed());
     this.#swap({ session, serial, table, history: this.#trim(history.concat(change ?? [])), reused }, change?.time);
   }

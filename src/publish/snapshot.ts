@@ -1,8 +1,19 @@
 import { Payload } from '../protocol/payload.ts';
 import type { Position, Version } from '../protocol/pdu.ts';
-import { runSliced } from '../runtime/slices.ts';
-import { compose, type Delta, NO_CHANGE } from '../table/delta.ts';
+import { runSliced, type Steps } from '../runtime/slices.ts';
+import { compose, type Delta, NO_CHANGE, undoDelta } from '../table/delta.ts';
 import { EMPTY_TABLE, type Table } from '../table/table.ts';
+
+export const CAUSES = ['source', 'failover', 'slurm', 'expiry', 'stale', 'settings', 'release', 'rollback'] as const;
+
+/** Why an update was published. */
+export interface Cause {
+  readonly kind: (typeof CAUSES)[number];
+  /** The same for people, such as "an export from /var/db/rpki-client/json". */
+  readonly text: string;
+  /** The name of the source that it came from, if one did. */
+  readonly source?: string;
+}
 
 /** One update. Serials are explicit, because they do not always step by one. */
 export interface Change {
@@ -11,6 +22,12 @@ export interface Change {
   /** When it was published, in Unix milliseconds. */
   readonly time: number;
   readonly delta: Delta;
+  /** The rest is unknown for an update that was saved in format 1. */
+  readonly cause?: Cause;
+  /** When `from` was published, in Unix milliseconds. */
+  readonly fromTime?: number;
+  /** What the age of the data of `from` counted from, in Unix seconds. */
+  readonly fromTimestamp?: number;
 }
 
 export interface SnapshotData {
@@ -68,6 +85,11 @@ export class Snapshot implements SnapshotData {
     const first = this.history.findLastIndex((change) => change.from === serial);
     if (first < 0) throw new RangeError(`serial ${serial} is not in the history`);
     return this.history.slice(first).map((change) => change.delta);
+  }
+
+  /** The table of a serial that it `knows`. Records that are still served have their present expiry. */
+  *tableAt(serial: number): Steps<Table> {
+    return serial === this.serial ? this.table : yield* undoDelta(this.table, yield* compose(this.deltasSince(serial)));
   }
 
   /** The net change since a serial that it `knows`. */

@@ -73,3 +73,8 @@ export function locate(error: unknown, where: string): unknown {
   if (error instanceof RtrelayError) error.message = `${where}: ${error.message}`;
   return error;
 }
+
+/** For a value that is not what was wanted. The caller adds where it stood. */
+export function unfit(text: string, wanted: string): InputError {
+  return new InputError('invalid-argument', `${quote(text)} is not ${wanted}`);
+}

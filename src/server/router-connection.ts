@@ -32,7 +32,7 @@ export interface ConnectionContext {
   readonly provider: SnapshotProvider;
   /** A download has begun, or is standing still. */
   onDownload(): void;
-  onClose(connection: RouterConnection): void;
+  onClose(connection: RouterConnection, why: string): void;
 }
 
 const FIRST_QUERY_SECONDS = 30;
@@ -76,6 +76,8 @@ export class RouterConnection {
   #prepared = false;
   /** Set when the connection is to end after the response under way. */
   #leaving: { readonly report?: ErrorReport } | undefined;
+  /** Why the cache is ending the connection, if it is. */
+  #endReason: string | undefined;
 
   constructor(link: Link, peer: Peer, highest: Version, context: ConnectionContext) {
     this.peer = peer;
@@ -122,13 +124,15 @@ export class RouterConnection {
   }
 
   /** Closes after the response under way. Only version 2 has the codes that `report` may hold. */
-  leave(report?: ErrorReport): void {
+  leave(why: string, report?: ErrorReport): void {
+    this.#endReason ??= why;
     this.#leaving = { report };
     this.wake();
   }
 
   /** Closes at once, and says why. */
   drop(why: string): void {
+    this.#endReason ??= `the cache dropped it: ${why}`;
     this.#log('warn', `dropped the router: ${why}`);
     this.destroy();
   }
@@ -210,7 +214,10 @@ export class RouterConnection {
       case 'got-error':
         this.#noteErrorReceived(step.report);
     }
-    if (step.fatal) this.#end();
+    if (!step.fatal) return;
+    const sender = step.kind === 'got-error' ? 'the router' : 'the cache';
+    this.#endReason ??= `${sender} sent ${step.report ? describeErrorReport(step.report) : 'a malformed Error Report'}`;
+    this.#end();
   }
 
   async #respond(head: Buffer, payload: Payload, tail: Buffer, version: Version, position: Position): Promise<void> {
@@ -257,6 +264,7 @@ export class RouterConnection {
     } else if (this.version === 2) {
       // Every write ends on a PDU boundary, so the report is well framed if the router ever gets that far.
       const report = { code: ErrorCode.TransportFailure, text };
+      this.#endReason ??= `the cache dropped it: ${text}`;
       this.#noteErrorSent(report, 'warn');
       void this.#link.write(encodeErrorReport(2, report));
       this.#end();
@@ -302,7 +310,7 @@ export class RouterConnection {
     this.#stall.end();
     // Health checks connect and leave without a word.
     this.#log(this.lastQuery ? 'info' : 'debug', `router disconnected${error ? `: ${reason(error)}` : ''}`);
-    this.#context.onClose(this);
+    this.#context.onClose(this, this.#endReason ?? (error ? reason(error) : 'the router closed the connection'));
   }
 
   get #fields(): object {

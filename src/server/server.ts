@@ -11,6 +11,7 @@ import { type Listener, listen, type Peer } from '../transport/listen.ts';
 import type { Md5Key } from '../transport/md5.ts';
 import { bestMatch, isWithin } from '../transport/networks.ts';
 import { type Admission, descriptorRoom, highestVersionFor, OPEN_ADMISSION } from './admission.ts';
+import { type Departure, Departures } from './departures.ts';
 import { OLD_TABLE_BYTES, shedOldTables } from './old-tables.ts';
 import { type ConnectionContext, RouterConnection } from './router-connection.ts';
 import { type Refusal, ServerStatistics } from './statistics.ts';
@@ -64,11 +65,13 @@ export class RtrServer {
   readonly #shedding: Alarm;
   /** A fatal error ends its connection, so it is kept by address, to be shown when the router is back. */
   readonly #lastErrors = new Map<string, RouterConnection['lastError']>();
+  readonly #departures: Departures;
   #admission = OPEN_ADMISSION;
   #onEmpty: (() => void) | undefined;
 
   constructor(provider: SnapshotProvider, options: ServerOptions) {
     this.#shedding = new Alarm(options.clock);
+    this.#departures = new Departures(options.clock);
     const shed = (): void =>
       shedOldTables(this.routers, provider.snapshot?.full, options.oldTableBytes ?? OLD_TABLE_BYTES);
     this.#context = {
@@ -77,7 +80,8 @@ export class RtrServer {
       statistics: this.statistics,
       provider,
       onDownload: () => this.#shedding.pending || this.#shedding.set(SHED_DELAY_MS, shed),
-      onClose: (router) => {
+      onClose: (router, why) => {
+        this.#departures.add(router, why);
         this.#routers.delete(router);
         this.#rememberError(router);
         if (this.#routers.size === 0) this.#onEmpty?.();
@@ -89,12 +93,16 @@ export class RtrServer {
     });
     // A router that is merely told No Data would go on using what it has, and not turn to another cache.
     provider.on('suspended', () => {
-      for (const router of this.routers) if (router.lastQuery) router.leave();
+      for (const router of this.routers) if (router.lastQuery) router.leave('the cache had no fresh table');
     });
   }
 
   get routers(): RouterConnection[] {
     return [...this.#routers.keys()];
+  }
+
+  get gone(): Departure[] {
+    return this.#departures.list(this.routers);
   }
 
   /** Of an earlier connection from this address. */
@@ -142,7 +150,7 @@ export class RtrServer {
     await new Promise<void>((resolve) => {
       this.#onEmpty = resolve;
       deadline.set(seconds * 1000, resolve);
-      for (const router of this.routers) router.leave(FAREWELLS[farewell]);
+      for (const router of this.routers) router.leave('the cache stopped', FAREWELLS[farewell]);
       if (this.#routers.size === 0) resolve();
     });
     deadline.cancel();

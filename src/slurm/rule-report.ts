@@ -15,7 +15,7 @@ export interface RuleReport {
   readonly records: number;
 }
 
-function describeFilter({ name, prefix, asn, ski }: Filter): string {
+export function describeFilter({ name, prefix, asn, ski }: Filter): string {
   return [`${name}:`, prefix && formatPrefix(prefix), asn !== undefined && `AS${asn}`, ski && `SKI ${ski}`]
     .filter(Boolean)
     .join(' ');

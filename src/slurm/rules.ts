@@ -7,7 +7,7 @@ import { TableBuilder } from '../table/builder.ts';
 import { filterTable } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
 import { OriginIndex } from '../table/origin.ts';
-import { type Family, formatPrefix, prefixSlot } from '../table/prefix.ts';
+import { type Family, formatPrefix, type Prefix, prefixSlot } from '../table/prefix.ts';
 import { NEVER } from '../table/records.ts';
 import { EMPTY_TABLE, sizeOf, type Table } from '../table/table.ts';
 import { asnAt, findVrp, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
@@ -155,6 +155,17 @@ export class Rules {
       added: yield* subtract(this.assertions, kept),
     };
     return { table: sizeOf(this.assertions) === 0 ? kept : yield* unite(kept, this.assertions), effects };
+  }
+
+  /** A filter that removes the VRPs of this prefix and ASN, if any does. */
+  filterOf(prefix: Prefix, asn: number): { readonly file: string; readonly filter: Filter } | undefined {
+    const index = this.#byPrefix.familyOf(prefix);
+    let number = this.#byAsn.get(asn | 0);
+    for (const row of index.coveringRows(prefix)) {
+      if (maxLengthAt(index.set, row) === ANY_ASN || asnAt(index.set, row) === asn)
+        number ??= this.#rowNumbers[prefix.family][row];
+    }
+    return number === undefined ? undefined : this.#filters.find((one) => one.number === number);
   }
 
   #vrpSieve(hits: Uint32Array): (set: VrpSet, row: number) => boolean {

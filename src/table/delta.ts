@@ -11,8 +11,12 @@ export interface Delta {
 
 export const NO_CHANGE: Delta = { added: EMPTY_TABLE, removed: EMPTY_TABLE };
 
-export function isEmptyDelta({ added, removed }: Delta): boolean {
-  return sizeOf(added) + sizeOf(removed) === 0;
+export function sizeOfDelta({ added, removed }: Delta): number {
+  return sizeOf(added) + sizeOf(removed);
+}
+
+export function isEmptyDelta(delta: Delta): boolean {
+  return sizeOfDelta(delta) === 0;
 }
 
 export function* diff(from: Table, to: Table): Steps<Delta> {
@@ -24,6 +28,11 @@ export const deltaBetween = remembered(diff);
 
 export function* applyDelta(table: Table, { added, removed }: Delta): Steps<Table> {
   return yield* unite(yield* subtract(table, removed), added);
+}
+
+/** `table` as it was before `delta`. */
+export function undoDelta(table: Table, { added, removed }: Delta): Steps<Table> {
+  return applyDelta(table, { added: removed, removed: added });
 }
 
 /** The net effect of consecutive deltas. Halving keeps a long history from costing quadratic time. */

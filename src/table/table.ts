@@ -28,6 +28,8 @@ export interface Counts {
   readonly aspas: number;
 }
 
+export const KIND_NAMES = { ipv4: 'IPv4 VRPs', ipv6: 'IPv6 VRPs', routerKeys: 'router keys', aspas: 'ASPAs' } as const;
+
 export const EMPTY_TABLE: Table = {
   ipv4: allocateRows(4, 0),
   ipv6: allocateRows(6, 0),

@@ -193,6 +193,7 @@ describe('state of format 1', () => {
       served: undefined,
       updates: [],
       timers: [],
+      rejections: [],
       slurm: new Map(),
     };
     expect(runWhole(restoreMemory(saved, [], { wall: 10, steady: 10 })).served.map(({ key }) => key)).toEqual(keys);

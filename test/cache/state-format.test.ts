@@ -86,6 +86,8 @@ test('any history comes back as it was saved', async () => {
         served: [],
         updates: [],
         timers: [],
+        rejections: [],
+        events: [],
         slurm: new Map(),
       };
       const [saved, restored] = [state, decode(Buffer.concat([...encodeState(state)]))].map((one) =>

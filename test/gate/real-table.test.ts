@@ -39,7 +39,7 @@ test('the real update passes, and when the validator then stops, routers never g
     const { table } = await stack.status();
     if (table) ripe.push(table.trustAnchors.find(({ name }) => name === 'ripe').ipv4);
   }
-  expect([ripe.length, Math.min(...ripe) > ripe[0] / 2]).toEqual([16, true]);
+  expect([ripe.length, Math.min(...ripe) > ripe[0] / 2]).toEqual([17, true]);
   expect([await stack.served(), await stack.status()]).toMatchObject([
     'error 2',
     { state: 'stale', reason: expect.stringContaining('more than 20% of its records') },
@@ -61,10 +61,11 @@ test('a week of ordinary churn causes no hold', { timeout: 600_000 }, async (con
   const cache = await Cache.start(inputs, { clock, log, history: 86_400, mirror: false });
   onTestFinished(() => cache.stop());
 
-  // Each hour 200 single VRPs come or go, which is seven times the real update's rate. Four times a day a holder
+  // Each hour 200 single VRPs come or go, which is seven times the real update's rate. Four times a day any one origin
   // withdraws all its VRPs, or brings them back. A working validator keeps every expiry as far ahead as it was.
   const random = seededRandom();
   const absent = { 4: new Uint8Array(all.ipv4.size), 6: new Uint8Array(all.ipv6.size) };
+  const origins = [...new Set(Array.from({ length: all.ipv4.size }, (_, row) => asnAt(all.ipv4, row)))];
   const goneOrigins = new Set<number>();
   const anyRow = () => {
     const set = random(5) === 0 ? all.ipv6 : all.ipv4;
@@ -88,9 +89,8 @@ test('a week of ordinary churn causes no hold', { timeout: 600_000 }, async (con
       absent[set.family][row] ^= 1;
     }
     if (random(360) < CHURN_MINUTES) {
-      const { set, row } = anyRow();
       if (goneOrigins.size > 3) goneOrigins.delete([...goneOrigins][0]);
-      else goneOrigins.add(asnAt(set, row));
+      else goneOrigins.add(origins[random(origins.length)]);
     }
     const content = { table: exportAt(seconds), generated: clock.now() / 1000, skipped: 0, examples: [], warnings: [] };
     source.emit('report', { kind: 'read', content, seconds: 0 });

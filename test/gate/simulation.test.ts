@@ -21,9 +21,11 @@ test(`${HISTORIES} histories keep to the rules`, { timeout: 120_000 + HISTORIES 
       .join('\n'),
   );
   const expected = [
-    ...['empty', 'loss', 'loss-in-steps', 'stranded', 'sweeping', 'routes'].map((check) => `held: ${check}`),
+    ...['empty', 'loss', 'loss-in-steps', 'stranded', 'sweeping', 'routes', 'rejected', 'frozen'].map(
+      (check) => `held: ${check}`,
+    ),
     ...['ready', 'degraded', 'held', 'stale', 'no-data'].map((state) => `state: ${state}`),
-    ...['released by time', 'released by operator', 'a source yields', 'updates'],
+    ...['released by time', 'released by operator', 'a source yields', 'updates', 'rollbacks'],
   ];
   expect(expected.filter((event) => !counts[event])).toEqual([]);
 });

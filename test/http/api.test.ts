@@ -33,7 +33,12 @@ test('every answer has the shape that the OpenAPI document gives, with no data a
     const statuses: Record<string, number> = {};
     for (const [route, methods] of Object.entries<object>(paths)) {
       for (const [method, { responses }] of Object.entries(methods)) {
-        const url = route.replace('{asn}/{prefix}', 'AS7/10.0.0.0/24');
+        const serial = stack.cache.status.latest?.history[0].from ?? 1;
+        const url = route
+          .replace('{asn}/{prefix}', 'AS7/10.0.0.0/24')
+          .replace(/why$/, 'why?prefix=10.0.0.0/24&asn=7')
+          .replace(/rollback$/, `rollback?serial=${serial}`)
+          .replace(/routers$/, 'routers?show=all');
         const response = await stack.request(
           url,
           method === 'post' ? post({ routes: [{ asn: 1, prefix: '10.0.0.0/25' }] }) : {},
@@ -58,12 +63,18 @@ test('every answer has the shape that the OpenAPI document gives, with no data a
     'get /rpki.json': 503,
     'get /api/v1/validity/{asn}/{prefix}': 503,
     'post /api/v1/validity': 503,
+    'get /api/v1/why': 503,
+    'post /api/v1/freeze': 409,
+    'get /api/v1/rollback': 404,
+    'post /api/v1/rollback': 404,
   });
   await stack.write(path, dated(manyVrps(300)));
   await (await stack.connect()).reset(3);
   await (await stack.connect()).reset();
   await stack.write(path, dated([...manyVrps(299), keyLine(4), 'aspa AS5 6']));
   await stack.write(path, dated([A]));
+  expect(await tryAll()).toEqual({});
+  // The orders of that round have left a freeze and more events.
   expect(await tryAll()).toEqual({});
 });
 

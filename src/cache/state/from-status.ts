@@ -2,9 +2,10 @@ import type { CacheStatus } from '../status.ts';
 import { saveMemory } from './gate-memory.ts';
 import type { SavedState } from './saved-state.ts';
 
-export function savedStateOf({ latest, decision, sources, slurm, now }: CacheStatus): SavedState {
+export function savedStateOf({ latest, decision, sources, slurm, events, now }: CacheStatus): SavedState {
   return {
     snapshot: latest,
+    events,
     ...saveMemory(
       decision.memory,
       sources.map(({ key }) => key),

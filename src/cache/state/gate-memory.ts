@@ -11,7 +11,19 @@ import { sizeOf, type Table } from '../../table/table.ts';
 import { withinRange } from './manifest.ts';
 import type { SavedMember, SavedSource, SavedState, SavedTable } from './saved-state.ts';
 
-type SavedMemory = Pick<SavedState, 'sources' | 'served' | 'updates' | 'timers'>;
+type SavedMemory = Pick<SavedState, 'sources' | 'served' | 'updates' | 'timers' | 'freeze' | 'rejections'>;
+
+/** The orders in force, with their moments in the other kind of time. */
+function converted(
+  { freeze, rejections }: Pick<GateMemory, 'freeze' | 'rejections'>,
+  past: (time: number) => number,
+  future: (time: number) => number,
+): Pick<GateMemory, 'freeze' | 'rejections'> {
+  return {
+    freeze: freeze && { ...freeze, since: past(freeze.since), until: freeze.until && future(freeze.until) },
+    rejections: rejections.map((one) => ({ ...one, mendedAt: one.mendedAt && past(one.mendedAt) })),
+  };
+}
 
 export function saveMemory(memory: GateMemory, keys: readonly string[], now: Now): SavedMemory {
   const wall = (steady: number): number => withinRange(toWall(steady, now));
@@ -28,6 +40,7 @@ export function saveMemory(memory: GateMemory, keys: readonly string[], now: Now
   return {
     sources: new Map(keys.map((key) => [key, saveSource(memory.sources.get(key))])),
     served: memory.served.map(saveMember),
+    ...converted(memory, wall, wall),
     updates: memory.updates.map(({ from, until, delta }) => ({ from: wall(from), until: wall(until), delta })),
     timers: memory.timers.map(({ key, since, waitingSince, first }) => ({
       key,
@@ -92,6 +105,7 @@ export function* restoreMemory(saved: SavedState, locations: readonly Location[]
       }),
     ),
     served,
+    ...converted(saved, steady, (wall) => now.steady + wall - now.wall),
     updates: saved.updates.map(({ from, until, delta }) => ({ from: steady(from), until: steady(until), delta })),
     timers: saved.timers.map(({ key, since, waitingSince, first }) => ({
       key,

@@ -1,11 +1,16 @@
 // The JSON at the head of the state file. It gives each table by its place in the file.
 
 import type { Filter, Slurm } from '../../formats/slurm.ts';
-import type { SnapshotData } from '../../publish/snapshot.ts';
+import { CHECKS } from '../../gate/checks.ts';
+import type { Freeze } from '../../gate/orders.ts';
+import type { Rejection } from '../../gate/rejections.ts';
+import { CAUSES, type Cause, type SnapshotData } from '../../publish/snapshot.ts';
 import type { Delta } from '../../table/delta.ts';
 import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
 import { isAsn, vrpFault } from '../../table/records.ts';
 import type { Table } from '../../table/table.ts';
+import { type CacheEvent, EVENT_KINDS } from '../events.ts';
+import { choiceOf, listOf, numberOf, optional, type TableAt, textOf, timeOf, type Unchecked } from './fields.ts';
 import type { SavedMember, SavedSource, SavedState, SavedTable } from './saved-state.ts';
 import { check, isSessionId, isTime, LATEST_TIME } from './soundness.ts';
 
@@ -28,46 +33,14 @@ export function manifestOf(state: SavedState, place: (table: Table) => number): 
     served: state.served?.map(placed),
     updates: state.updates.map(({ from, until, delta }) => ({ from, until, ...halves(delta) })),
     timers: state.timers.map((timer) => ({ ...timer, first: timer.first.map(placed) })),
+    freeze: state.freeze,
+    rejections: state.rejections.map(({ change, ...rejection }) => ({ ...rejection, ...halves(change) })),
+    events: state.events,
     slurm: [...state.slurm].map(([key, { filters, assertions }]) => ({
       key,
       filters: filters.map((filter) => ({ ...filter, prefix: filter.prefix && formatPrefix(filter.prefix) })),
       assertions: place(assertions),
     })),
-  };
-}
-
-/** An object from the file, none of whose members has been checked yet. */
-type Unchecked = Readonly<Record<string, unknown>>;
-type TableAt = (place: unknown) => Table;
-
-function listOf(value: unknown): Unchecked[] {
-  check(Array.isArray(value), 'its manifest is incomplete');
-  return value.map(Object);
-}
-
-function textOf(value: unknown): string {
-  check(typeof value === 'string', 'a name is missing');
-  return value;
-}
-
-function timeOf(value: unknown): number {
-  check(isTime(value), 'a date is missing');
-  return value;
-}
-
-function numberOf(value: unknown): number {
-  check(isAsn(value), 'a number is missing');
-  return value;
-}
-
-function optional<Value>(value: unknown, read: (value: unknown) => Value): Value | undefined {
-  return value === undefined ? undefined : read(value);
-}
-
-function choiceOf<const Choice>(choices: readonly Choice[]): (value: unknown) => Choice {
-  return (value) => {
-    check(choices.includes(value as Choice), 'a value is not one that it can have');
-    return value as Choice;
   };
 }
 
@@ -80,14 +53,29 @@ function deltaOf({ added, removed }: Unchecked, tableAt: TableAt): Delta {
   return { added: tableAt(added), removed: tableAt(removed) };
 }
 
+function causeOf(value: unknown): Cause {
+  const { kind, text, source }: Unchecked = Object(value);
+  return { kind: choiceOf(CAUSES)(kind), text: textOf(text), source: optional(source, textOf) };
+}
+
+function millisecondsOf(value: unknown): number {
+  check(typeof value === 'number' && isTime(value / 1000), 'a date is missing');
+  return value;
+}
+
 function snapshotOf({ session, serial, table, history, reused }: Unchecked, tableAt: TableAt): SnapshotData {
   const changes = listOf(history).map((change, index, all) => {
     const { from, to, time } = change;
-    check(
-      to === (all[index + 1]?.from ?? serial) && typeof time === 'number' && isTime(time / 1000),
-      'its history has a gap',
-    );
-    return { from: numberOf(from), to: numberOf(to), time, delta: deltaOf(change, tableAt) };
+    check(to === (all[index + 1]?.from ?? serial), 'its history has a gap');
+    return {
+      from: numberOf(from),
+      to: numberOf(to),
+      time: millisecondsOf(time),
+      delta: deltaOf(change, tableAt),
+      cause: optional(change.cause, causeOf),
+      fromTime: optional(change.fromTime, millisecondsOf),
+      fromTimestamp: optional(change.fromTimestamp, timeOf),
+    };
   });
   check(reused === undefined || (Array.isArray(reused) && reused.every(isAsn)), 'a serial is impossible');
   return { session: sessionIdOf(session), serial: numberOf(serial), table: tableAt(table), history: changes, reused };
@@ -138,6 +126,34 @@ function filterOf({ kind, name, comment, prefix, asn, ski }: Unchecked): Filter 
   };
 }
 
+function freezeOf(value: unknown): Freeze {
+  const { since, until, rolledBackTo }: Unchecked = Object(value);
+  return { since: timeOf(since), until: optional(until, timeOf), rolledBackTo: optional(rolledBackTo, numberOf) };
+}
+
+function rejectionOf(saved: Unchecked, tableAt: TableAt): Rejection {
+  const harm: Unchecked = Object(saved.harm);
+  return {
+    key: textOf(saved.key),
+    id: textOf(saved.id),
+    harm: { check: choiceOf(CHECKS)(harm.check), effect: textOf(harm.effect) },
+    change: deltaOf(saved, tableAt),
+    mendedAt: optional(saved.mendedAt, timeOf),
+  };
+}
+
+function eventOf({ time, kind, text, source, hold, serial, caller }: Unchecked): CacheEvent {
+  return {
+    time: timeOf(time),
+    kind: choiceOf(EVENT_KINDS)(kind),
+    text: textOf(text),
+    source: optional(source, textOf),
+    hold: optional(hold, textOf),
+    serial: optional(serial, numberOf),
+    caller: optional(caller, textOf),
+  };
+}
+
 /** Throws an `InputError` if anything in the manifest is impossible. Members that it does not know are dropped. */
 export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
   return {
@@ -160,6 +176,9 @@ export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
       waitingSince: optional(waitingSince, timeOf),
       first: membersOf(first, tableAt),
     })),
+    freeze: optional(manifest.freeze, freezeOf),
+    rejections: listOf(manifest.rejections).map((rejection) => rejectionOf(rejection, tableAt)),
+    events: listOf(manifest.events).map(eventOf),
     slurm: new Map(
       listOf(manifest.slurm).map(({ key, filters, assertions }): [string, Slurm] => [
         textOf(key),
@@ -184,5 +203,13 @@ export function upgradeFormat1(manifest: Unchecked): Unchecked {
   };
   const { session, serial, table, history } = manifest;
   const sources = listOf(manifest.sources).map(({ key, edition }) => ({ key, offer: optional(edition, offerOf) }));
-  return { snapshot: { session, serial, table, history }, sources, updates: [], timers: [], slurm: [] };
+  return {
+    snapshot: { session, serial, table, history },
+    sources,
+    updates: [],
+    timers: [],
+    rejections: [],
+    events: [],
+    slurm: [],
+  };
 }

@@ -2,9 +2,12 @@
 
 import type { Slurm } from '../../formats/slurm.ts';
 import type { SourceMemory } from '../../gate/memory.ts';
+import type { Freeze } from '../../gate/orders.ts';
 import type { RecentUpdate } from '../../gate/recent-updates.ts';
+import type { Rejection } from '../../gate/rejections.ts';
 import type { SnapshotData } from '../../publish/snapshot.ts';
 import type { DatedTable } from '../../sources/dated-table.ts';
+import type { CacheEvent } from '../events.ts';
 
 export interface SavedTable extends Pick<DatedTable, 'table' | 'validUntil' | 'position' | 'supplement' | 'revoked'> {
   /** What its age counts from. */
@@ -34,6 +37,9 @@ export interface SavedState {
   readonly served: readonly SavedMember[] | undefined;
   readonly updates: readonly RecentUpdate[];
   readonly timers: readonly SavedTimer[];
+  readonly freeze?: Freeze;
+  readonly rejections: readonly Rejection[];
+  readonly events: readonly CacheEvent[];
   /** The SLURM files in use, by key. */
   readonly slurm: ReadonlyMap<string, Slurm>;
 }

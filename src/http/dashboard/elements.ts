@@ -1,6 +1,6 @@
 // The pieces that several sections are made of.
 
-import type { RtrRecord } from './api.ts';
+import type { RtrRecord } from '../answers.ts';
 import { type Content, html, svg } from './dom.ts';
 import { counted, dateTime, elapsed, number } from './format.ts';
 

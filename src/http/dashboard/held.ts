@@ -1,6 +1,7 @@
 // What a held update would do, and the dialog that releases it.
 
-import { ApiError, apiUrl, type Held, request, type Status } from './api.ts';
+import type { Held, Status } from '../answers.ts';
+import { ApiError, apiUrl, request } from './api.ts';
 import { byId, type Content, html, onClick, render } from './dom.ts';
 import { ago, anchorName, countColumn, disclosure, foreign, mark, note, recordText, table } from './elements.ts';
 import { counted, elapsed, number, sentence } from './format.ts';

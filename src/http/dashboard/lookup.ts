@@ -1,6 +1,7 @@
 // One route's state, the VRPs behind it and their recent changes. The page's URL holds the question.
 
-import { type Change, type CoveringVrps, request, type ValidatedRoute } from './api.ts';
+import type { Change, CoveringVrps, ValidatedRoute } from '../answers.ts';
+import { request } from './api.ts';
 import { byId, type Content, html, onClick, render } from './dom.ts';
 import { type Column, mark, note, recordText, type Tone, table } from './elements.ts';
 import { dateTime, number, sentence } from './format.ts';

@@ -1,6 +1,7 @@
 // Keeps the page up to date for as long as it is in view.
 
-import { type Change, request, type Status } from './api.ts';
+import type { Change, Status } from '../answers.ts';
+import { request } from './api.ts';
 import { byId } from './dom.ts';
 import { showHeld, startRelease } from './held.ts';
 import { showLookup, startLookup } from './lookup.ts';

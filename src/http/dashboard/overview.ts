@@ -1,6 +1,6 @@
 // The state in a word, the headline figures, the sources and the trust anchors.
 
-import type { Source, Status } from './api.ts';
+import type { Source, Status } from '../answers.ts';
 import { byId, type Content, html, render } from './dom.ts';
 import { ago, anchorName, countColumn, foreign, mark, note, type Tone, table } from './elements.ts';
 import { counted, dateTime, elapsed, number, sentence } from './format.ts';

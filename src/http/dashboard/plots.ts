@@ -1,6 +1,6 @@
 // The table's size and its changes over time. Places are percentages, so a plot fits any width with no script.
 
-import type { Change } from './api.ts';
+import type { Change } from '../answers.ts';
 import { byId, type Content, html, render, svg } from './dom.ts';
 import { countColumn, disclosure, note, table } from './elements.ts';
 import { counted, dateTime, duration, number } from './format.ts';

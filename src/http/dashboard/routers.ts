@@ -1,6 +1,7 @@
 // One page of the routers at a time. The cache filters them, and sorts those furthest behind first.
 
-import { type Router, request } from './api.ts';
+import type { Router } from '../answers.ts';
+import { request } from './api.ts';
 import { byId, type Content, render } from './dom.ts';
 import { ago, type Column, foreign, mark, note, table } from './elements.ts';
 import { counted, duration, number, sentence } from './format.ts';

@@ -1,6 +1,6 @@
 // The arithmetic of the plots: updates gathered into periods, and round numbers for the axes.
 
-import type { Change } from './api.ts';
+import type { Change } from '../answers.ts';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;

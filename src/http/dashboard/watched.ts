@@ -1,6 +1,6 @@
 // The routes of `serve --routes`, and the updates that turn them invalid.
 
-import type { Change, NewlyInvalid, Status } from './api.ts';
+import type { Change, NewlyInvalid, Status } from '../answers.ts';
 import { byId, type Content, html, render } from './dom.ts';
 import { disclosure, foreign, mark, note, shortfall, table } from './elements.ts';
 import { counted, dateTime, number } from './format.ts';
@@ -21,7 +21,7 @@ export function invalidRoutes({ count, routes }: NewlyInvalid): Content {
     table(label, some, [
       { title: 'Route', cell: ({ prefix, asn }) => lookupLink(prefix, asn) },
       { title: 'Origin', cell: ({ asn }) => (asn === null ? 'none' : `AS${asn}`) },
-      { title: 'Reason', cell: ({ reason }) => REASONS[reason] },
+      { title: 'Reason', cell: ({ reason }) => REASONS[reason ?? 'wrong-origin'] },
     ]);
   const rest = routes.slice(ROUTES_IN_VIEW);
   return [

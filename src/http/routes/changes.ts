@@ -1,29 +1,24 @@
 import type { FastifyInstance } from 'fastify';
+import { isoTime } from '../../formats/write.ts';
 import type { Change } from '../../publish/snapshot.ts';
 import { runSliced, type Steps } from '../../runtime/slices.ts';
 import { type Delta, withdrawals } from '../../table/delta.ts';
 import { filterTable, type Sieve } from '../../table/filter.ts';
-import { covers, type Prefix, prefixSlot } from '../../table/prefix.ts';
-import { parseAsn } from '../../table/records.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
-import { asnAt, prefixAt } from '../../table/vrp-set.ts';
-import { parseNetwork } from '../../transport/networks.ts';
+import type { Change as Answer } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
 import { type Page, sendPage, take } from '../replies.ts';
-import { time as iso } from '../status.ts';
-import { count, list, NEWLY_INVALID, object, paging, query, RECORD, text, time } from './schemas.ts';
+import { parseSearch, SEARCH, type Search } from '../search.ts';
+import { CAUSE, count, list, NEWLY_INVALID, object, paging, query, RECORD, time } from './schemas.ts';
 
-interface ChangesQuery extends Page {
-  readonly prefix?: string;
-  readonly asn?: string;
+interface ChangesQuery extends Page, Search {
   readonly serial?: number;
   readonly recordOffset: number;
   readonly recordLimit: number;
 }
 
 const PARAMETERS = query({
-  'prefix?': text('only VRPs that cover this prefix or address, or lie inside it'),
-  'asn?': text('only records that name this ASN'),
+  ...SEARCH,
   'serial?': count('only the update that made this serial'),
   'recordOffset?': { ...count('records of each list to pass over'), default: 0 },
   'recordLimit?': { ...count('records to give of each list'), maximum: 5000, default: 100 },
@@ -34,6 +29,7 @@ const CHANGE = object({
   serial: count(),
   previousSerial: count(),
   time: time(),
+  cause: CAUSE,
   records: count('in the whole table after it'),
   announcedCount: count('that match'),
   withdrawnCount: count('that match'),
@@ -41,16 +37,6 @@ const CHANGE = object({
   withdrawn: list(RECORD),
   newlyInvalid: NEWLY_INVALID,
 });
-
-function sieveOf(prefix: Prefix | undefined, asn: number | undefined): Sieve {
-  const slot = prefixSlot();
-  const overlaps = (other: Prefix): boolean => !prefix || covers(other, prefix) || covers(prefix, other);
-  return {
-    vrp: (set, row) => (asn === undefined || asnAt(set, row) === asn) && overlaps(prefixAt(set, row, slot)),
-    routerKey: (key) => !prefix && key.asn === asn,
-    aspa: ({ customer, providers }) => !prefix && (customer === asn || providers.some((provider) => provider === asn)),
-  };
-}
 
 interface Match extends Delta {
   readonly change: Change;
@@ -89,17 +75,17 @@ export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
       },
     },
     async ({ query: asked }, reply) => {
-      const { prefix, asn, serial, offset, limit, recordOffset, recordLimit } = asked;
-      const sieve =
-        prefix || asn ? sieveOf(prefix ? parseNetwork(prefix) : undefined, asn ? parseAsn(asn) : undefined) : undefined;
+      const { serial, offset, limit, recordOffset, recordLimit } = asked;
+      const sieve = parseSearch(asked);
       const { latest, routes } = cache.status;
       const matches = latest ? await runSliced(search(latest.history, sizeOf(latest.table), serial, sieve)) : [];
-      const described = async function* (): AsyncIterable<object> {
+      const described = async function* (): AsyncIterable<Answer> {
         for (const { change, records, added, removed } of matches.slice(offset, offset + limit)) {
           yield {
             serial: change.to,
             previousSerial: change.from,
-            time: iso(change.time / 1000),
+            time: isoTime(change.time / 1000),
+            cause: change.cause ?? null,
             records,
             announcedCount: sizeOf(added),
             withdrawnCount: sizeOf(removed),

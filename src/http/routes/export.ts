@@ -5,8 +5,9 @@ import type { FastifyInstance } from 'fastify';
 import { WRITERS } from '../../formats/write.ts';
 import type { Table } from '../../table/table.ts';
 import type { HttpContext } from '../context.ts';
-import { HttpError, paced, servedSnapshot } from '../replies.ts';
-import { list, object } from './schemas.ts';
+import { tableOf } from '../earlier-tables.ts';
+import { HttpError, paced } from '../replies.ts';
+import { EARLIER_SERIAL, list, object } from './schemas.ts';
 
 /** Each keeps its table in memory for as long as it lasts. */
 const MOST_DOWNLOADS = 16;
@@ -30,14 +31,18 @@ export function addExport(app: FastifyInstance, context: HttpContext, path = '/r
     200: object({ metadata: { type: 'object' }, roas: entries, bgpsec_keys: entries, aspas: entries }),
   };
   let downloads = 0;
-  app.route<{ Reply: unknown }>({
+  app.route<{ Querystring: { serial?: number }; Reply: unknown }>({
     method: ['GET', 'HEAD'],
     url: path,
-    schema: { summary: "The served table in rpki-client's JSON, with ETag and gzip", response },
-    handler: ({ method, headers }, reply) => {
-      const snapshot = servedSnapshot(context);
-      const generated = Math.floor(context.cache.status.timestamp ?? context.clock.now() / 1000);
-      const etag = `"${tagOf(snapshot.table)}-${snapshot.serial}-${generated}"`;
+    schema: {
+      summary: "The served table in rpki-client's JSON, with ETag and gzip",
+      querystring: object(EARLIER_SERIAL),
+      response,
+    },
+    handler: async ({ method, headers, query }, reply) => {
+      const { table, position, timestamp } = await tableOf(context, query.serial);
+      const generated = Math.floor(timestamp);
+      const etag = `"${tagOf(table)}-${position.serial}-${generated}"`;
       const unchanged = headers['if-none-match']?.includes(etag) || headers['if-none-match'] === '*';
       if (!unchanged && downloads >= MOST_DOWNLOADS) {
         reply.header('retry-after', 10);
@@ -50,7 +55,7 @@ export function addExport(app: FastifyInstance, context: HttpContext, path = '/r
       reply.type('application/json; charset=utf-8');
       if (gzip) reply.header('content-encoding', 'gzip');
       if (method === 'HEAD') return reply.send();
-      const json = paced(reply, WRITERS.json(snapshot.table, { generated, position: snapshot.position(2) }));
+      const json = paced(reply, WRITERS.json(table, { generated, position }));
       downloads++;
       json.once('close', () => downloads--);
       return reply.send(gzip ? pipeline(json, createGzip({ level: 1 }), () => {}) : json);

@@ -1,31 +1,38 @@
-// Health, status, and the two things that an operator can ask for.
+// Health, the status with its details, and reading the sources again.
 
 import type { FastifyInstance } from 'fastify';
-import type { Hold } from '../../gate/holds.ts';
+import { EVENT_KINDS } from '../../cache/events.ts';
+import { chosenHolds, type HoldChoice } from '../../cache/operator.ts';
+import { isoTime } from '../../formats/write.ts';
 import { atMost } from '../../runtime/clock.ts';
-import { quote } from '../../runtime/errors.ts';
+import { runSliced } from '../../runtime/slices.ts';
 import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
 import { withdrawals } from '../../table/delta.ts';
+import { filterTable } from '../../table/filter.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
+import type { CacheEvent } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
 import { HttpError, type Page, sendPage, take } from '../replies.ts';
+import { parseSearch, SEARCH, type Search } from '../search.ts';
 import { statusOf } from '../status.ts';
 import { deltaOf } from '../views.ts';
-import { list, object, oneOf, paging, query, RECORD, RULE, STATUS, text } from './schemas.ts';
+import { count, list, object, oneOf, paging, query, RECORD, RULE, STATUS, text, time, WHICH_HOLD } from './schemas.ts';
 
 /** A refresh is answered by then, even if a source is still being read. */
 const REFRESH_WAIT_MS = 20_000;
 
-const WHICH_SOURCE = { 'source?': text('the name of a source, as in the status') };
+const EVENT = object({
+  time: time(),
+  kind: oneOf(...EVENT_KINDS),
+  text: text(),
+  'source?': text(),
+  'hold?': text(),
+  'serial?': count(),
+  'caller?': text('the address from which an order came'),
+});
 
 export function addOperations(app: FastifyInstance, context: HttpContext): void {
   const { cache, clock } = context;
-  const holdsOf = (source: string | undefined): Hold[] => {
-    const { sources, decision } = cache.status;
-    if (source !== undefined && ![...sources, ...decision.holds].some(({ name }) => name === source))
-      throw new HttpError(404, `there is no source ${quote(source)}; /api/v1/status lists them`);
-    return decision.holds.filter(({ name }) => (source ?? name) === name);
-  };
 
   app.get(
     '/healthz',
@@ -54,20 +61,49 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
     () => statusOf(context),
   );
 
-  app.get<{ Querystring: Page & { source?: string } }>(
+  app.get<{ Querystring: Page & HoldChoice & Search & { list: 'withdrawn' | 'announced' } }>(
     '/api/v1/held',
     {
       schema: {
-        summary: 'The records that a held update would withdraw',
-        querystring: query({ ...WHICH_SOURCE, ...paging(1000, 10_000) }),
+        summary: 'The records that a held update would withdraw, or announce',
+        querystring: query({
+          ...WHICH_HOLD,
+          'list?': { ...oneOf('withdrawn', 'announced'), default: 'withdrawn' },
+          ...SEARCH,
+          ...paging(1000, 10_000),
+        }),
         response: { 200: list(RECORD) },
       },
     },
-    async ({ query: page }, reply) => {
-      const [hold] = holdsOf(page.source);
-      if (!hold) return sendPage(reply, page, 0, []);
-      const removed = withdrawals(await deltaOf(hold.before, hold.after));
-      return sendPage(reply, page, sizeOf(removed), take(recordsOf(removed, page.offset), page.limit));
+    async ({ query: asked }, reply) => {
+      const sieve = parseSearch(asked);
+      const [hold] = chosenHolds(cache.status, asked);
+      if (!hold) return sendPage(reply, asked, 0, []);
+      const delta = await deltaOf(hold.before, hold.after);
+      const all = asked.list === 'announced' ? delta.added : withdrawals(delta);
+      const found = sieve ? await runSliced(filterTable(all, sieve)) : all;
+      return sendPage(reply, asked, sizeOf(found), take(recordsOf(found, asked.offset), asked.limit));
+    },
+  );
+
+  app.get<{ Querystring: Page }>(
+    '/api/v1/events',
+    {
+      schema: {
+        summary: 'Updates, holds, orders and sources going down and up, the newest first',
+        querystring: query(paging(100, 10_000)),
+        response: { 200: list(EVENT) },
+      },
+    },
+    ({ query: page }, reply) => {
+      const { events } = cache.status;
+      const shown = events.toReversed().slice(page.offset, page.offset + page.limit);
+      return sendPage(
+        reply,
+        page,
+        events.length,
+        shown.map((event): CacheEvent => ({ ...event, time: isoTime(event.time) })),
+      );
     },
   );
 
@@ -93,20 +129,6 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
     async () => {
       await atMost(cache.refresh('force'), REFRESH_WAIT_MS, clock);
       return statusOf(context);
-    },
-  );
-
-  app.post<{ Querystring: { source?: string } }>(
-    '/api/v1/release',
-    {
-      schema: {
-        summary: 'Let held updates through',
-        querystring: query(WHICH_SOURCE),
-        response: { 200: object({ released: list(text(), 'sources; none if nothing was held') }) },
-      },
-    },
-    async ({ query: { source } }) => {
-      return { released: (await cache.release(holdsOf(source))).map(({ name }) => name) };
     },
   );
 }

@@ -1,11 +1,12 @@
 import type { FastifyInstance } from 'fastify';
+import { isoTime as iso } from '../../formats/write.ts';
 import { ERROR_NAMES } from '../../protocol/error-report.ts';
+import type { RouterFacts } from '../../server/departures.ts';
 import { type Lag, lagBehind } from '../../server/lag.ts';
-import type { RouterConnection } from '../../server/router-connection.ts';
 import { TRANSPORTS } from '../../transport/address.ts';
+import type { Router } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
 import { type Page, sendPage } from '../replies.ts';
-import { time as iso } from '../status.ts';
 import { count, list, object, oneOf, orNull, paging, query, seconds, text, time } from './schemas.ts';
 
 const ERROR_REPORT = object({
@@ -30,9 +31,10 @@ const ROUTER = object({
   resetQueries: count(),
   serialQueries: count(),
   bytesSent: count(),
+  'gone?': object({ time: time(), reason: text() }, 'only for a router that has gone'),
 });
 
-function describe(router: RouterConnection, lag: Lag | undefined, lastError: RouterConnection['lastError']): object {
+function describe(router: RouterFacts, lag: Lag | undefined, lastError = router.lastError): Router {
   const { peer, lastQuery, queries } = router;
   return {
     address: peer.host,
@@ -59,28 +61,35 @@ function describe(router: RouterConnection, lag: Lag | undefined, lastError: Rou
 }
 
 export function addRouters(app: FastifyInstance, { cache, server, clock }: HttpContext): void {
-  const parameters = { 'address?': text('only routers whose address contains this'), ...paging(1000, 10_000) };
-  app.get<{ Querystring: Page & { address?: string } }>(
+  const parameters = {
+    'address?': text('only routers whose address contains this'),
+    'show?': { ...oneOf('connected', 'gone', 'all'), default: 'connected', description: 'gone is within the last day' },
+    ...paging(1000, 10_000),
+  };
+  app.get<{ Querystring: Page & { address?: string; show: 'connected' | 'gone' | 'all' } }>(
     '/api/v1/routers',
     {
       schema: {
-        summary: 'The connected routers, those furthest behind first',
+        summary: 'The connected routers, those furthest behind first, or those that have gone',
         querystring: query(parameters),
         response: { 200: list(ROUTER) },
       },
     },
     ({ query: page }, reply) => {
       const lagOf = lagBehind(cache.status.snapshot, clock.now());
-      const routers = server.routers
-        .filter(({ peer }) => peer.host.includes(page.address ?? ''))
+      const wanted = ({ peer }: RouterFacts): boolean => peer.host.includes(page.address ?? '');
+      const gone = page.show === 'connected' ? [] : server.gone.filter(wanted);
+      const connected = (page.show === 'gone' ? [] : server.routers.filter(wanted))
         .map((router) => ({ router, lag: lagOf(router) }))
         .sort((a, b) => (b.lag?.serials ?? 0.5) - (a.lag?.serials ?? 0.5));
-      const described = function* (): Iterable<object> {
-        for (const { router, lag } of routers.slice(page.offset, page.offset + page.limit)) {
-          yield describe(router, lag, router.lastError ?? server.lastErrorOf(router.peer.host));
+      const described = function* (): Iterable<Router> {
+        for (const one of [...gone, ...connected].slice(page.offset, page.offset + page.limit)) {
+          yield 'goneAt' in one
+            ? { ...describe(one, undefined), gone: { time: iso(one.goneAt / 1000), reason: one.why } }
+            : describe(one.router, one.lag, one.router.lastError ?? server.lastErrorOf(one.router.peer.host));
         }
       };
-      return sendPage(reply, page, routers.length, described());
+      return sendPage(reply, page, gone.length + connected.length, described());
     },
   );
 }

@@ -2,6 +2,7 @@
 
 import { STATES } from '../../cache/status.ts';
 import { CHECKS } from '../../gate/checks.ts';
+import { CAUSES } from '../../publish/snapshot.ts';
 
 export type Schema = Readonly<Record<string, unknown>>;
 
@@ -38,6 +39,13 @@ export function paging(limit: number, most: number): Record<string, Schema> {
     'limit?': { type: 'integer', minimum: 1, maximum: most, default: limit, description: 'items per page' },
   };
 }
+
+export const EARLIER_SERIAL = { 'serial?': count('answer from the table of this serial; 404 if the history lacks it') };
+
+export const WHICH_HOLD = {
+  'id?': text('the ID of a hold; 404 if that is no longer held'),
+  'source?': text('the name of a source, as in the status'),
+};
 
 export const ERROR = object({ error: text('what is wrong, and how to mend it') });
 
@@ -85,6 +93,24 @@ const TABLE = object({
   trustAnchors: list(object({ name: text('empty if unknown'), ...COUNTS })),
 });
 
+const LOSS = object({
+  of: oneOf('table', 'trust-anchor', 'kind'),
+  name: text(),
+  lost: count(),
+  total: count('that routers have'),
+});
+
+/** What going from the served table to another would do. */
+export const EFFECT = {
+  announced: count(),
+  withdrawn: count(),
+  losses: list(LOSS, 'the whole table first, then the groups that lose the largest share'),
+  examples: list(RECORD, 'the first records that it would withdraw'),
+  announcedExamples: list(RECORD, 'the first records that it would announce'),
+  newlyInvalid: NEWLY_INVALID,
+  unprotected: orNull(count('valid routes of --routes that no VRP would cover any more')),
+};
+
 const HELD = object({
   id: text('names the held table; another table has another ID'),
   source: text(),
@@ -92,13 +118,28 @@ const HELD = object({
   reason: text(),
   since: time(),
   releaseAt: time('when it goes through if the source insists; null if time will not release it'),
+  rejected: flag('an operator has rejected it, or one like it'),
   records: count('in the held export'),
-  announced: count(),
-  withdrawn: count(),
   trustAnchors: list(object({ name: text(), withdrawn: count() })),
-  examples: list(RECORD, 'the first records that it would withdraw'),
-  newlyInvalid: NEWLY_INVALID,
+  ...EFFECT,
 });
+
+export const FREEZE = orNull(
+  object({ since: time(), until: time('null if it lasts until it is released'), rolledBackTo: orNull(count()) }),
+);
+
+export const CAUSE = orNull(
+  object({ kind: oneOf(...CAUSES), text: text(), 'source?': text() }, 'null if an earlier release saved the update'),
+);
+
+const DIFFERENCE = object(
+  {
+    missing: count('served records that it lacks'),
+    extra: count('its records that are not served'),
+    since: time('since when some one record has differed without a break'),
+  },
+  'from the served table; null with a single source',
+);
 
 const SOURCE = object({
   name: text(),
@@ -112,6 +153,7 @@ const SOURCE = object({
   records: count(),
   skipped: count('entries of its last export that cannot be right'),
   held: orNull(HELD),
+  difference: orNull(DIFFERENCE),
 });
 
 export const STATUS = object({
@@ -120,9 +162,11 @@ export const STATUS = object({
   ready: flag('as /readyz'),
   routersGet: text('what routers get, in words'),
   time: time('now'),
+  host: text('the name of the machine'),
   version: text(),
   mirror: flag(),
   routers: object({ connected: count(), behind: count() }),
+  routersGone: count('in the last day'),
   slurm: orNull(
     object({
       files: list(text()),
@@ -137,6 +181,7 @@ export const STATUS = object({
   table: orNull(TABLE),
   sources: list(SOURCE),
   holds: list(HELD, 'every hold, even that of a source which is no longer configured'),
+  freeze: FREEZE,
   routes: orNull(
     object({ file: text(), count: count(), invalid: count(), error: orNull(text()) }, 'the routes of --routes'),
   ),

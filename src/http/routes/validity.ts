@@ -7,10 +7,11 @@ import { formatPrefix, type Prefix, parseRoutePrefix } from '../../table/prefix.
 import { parseAsn, type Vrp } from '../../table/records.ts';
 import { vrpAt } from '../../table/vrp-set.ts';
 import type { HttpContext } from '../context.ts';
-import { jsonArray, sendJson, servedSnapshot, take } from '../replies.ts';
+import { tableOf } from '../earlier-tables.ts';
+import { jsonArray, sendJson, take } from '../replies.ts';
 import { time as iso } from '../status.ts';
 import { indexOf } from '../views.ts';
-import { flag, list, object, oneOf, text, time } from './schemas.ts';
+import { EARLIER_SERIAL, flag, list, object, oneOf, text, time } from './schemas.ts';
 
 /** No real route has more than a few hundred. */
 const MOST_VRPS = 1000;
@@ -66,37 +67,39 @@ function validated(index: OriginIndex, prefix: Prefix, origin: number): object {
 }
 
 export function addValidity(app: FastifyInstance, context: HttpContext): void {
-  const current = async (): Promise<{ index: OriginIndex; generatedTime: string | null }> => ({
-    generatedTime: iso(context.cache.status.timestamp),
-    index: await indexOf(servedSnapshot(context).table),
-  });
+  const tableFor = async (serial?: number): Promise<{ index: OriginIndex; generatedTime: string | null }> => {
+    const { table, timestamp } = await tableOf(context, serial);
+    return { generatedTime: iso(timestamp), index: await indexOf(table) };
+  };
 
-  app.get<{ Params: { asn: string; '*': string } }>(
+  app.get<{ Params: { asn: string; '*': string }; Querystring: { serial?: number } }>(
     '/api/v1/validity/:asn/*',
     {
       schema: {
         summary: 'The origin validation state of one route',
+        querystring: object(EARLIER_SERIAL),
         response: { 200: object({ validated_route: VALIDATED, generatedTime: time() }) },
       },
     },
-    async ({ params }) => {
+    async ({ params, query }) => {
       const [origin, prefix] = [parseAsn(params.asn), parseRoutePrefix(params['*'])];
-      const { index, generatedTime } = await current();
+      const { index, generatedTime } = await tableFor(query.serial);
       return { validated_route: validated(index, prefix, origin), generatedTime };
     },
   );
 
   const route = object({ asn: { type: ['string', 'number'] }, prefix: text() });
-  app.post<{ Body: { routes: Array<{ asn: string | number; prefix: string }> } }>(
+  app.post<{ Body: { routes: Array<{ asn: string | number; prefix: string }> }; Querystring: { serial?: number } }>(
     '/api/v1/validity',
     {
       schema: {
         summary: `The same for up to ${MOST_ROUTES} routes`,
+        querystring: object(EARLIER_SERIAL),
         body: object({ routes: { ...list(route), maxItems: MOST_ROUTES } }),
         response: { 200: object({ validated_routes: list(VALIDATED), generatedTime: time() }) },
       },
     },
-    async ({ body }, reply) => {
+    async ({ body, query }, reply) => {
       const routes = body.routes.map(({ asn, prefix }, place) => {
         try {
           // A number with a fraction must not pass for asdot.
@@ -108,7 +111,7 @@ export function addValidity(app: FastifyInstance, context: HttpContext): void {
           throw locate(error, `routes[${place}]`);
         }
       });
-      const { index, generatedTime } = await current();
+      const { index, generatedTime } = await tableFor(query.serial);
       const answers = function* (): Iterable<object> {
         for (const { prefix, origin } of routes) yield validated(index, prefix, origin);
       };

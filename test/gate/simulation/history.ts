@@ -3,10 +3,13 @@
 import assert from 'node:assert/strict';
 import { EventEmitter } from 'node:events';
 import { Cache } from '../../../src/cache/cache.ts';
+import { Operator } from '../../../src/cache/operator.ts';
+import { planRollback } from '../../../src/cache/rollback.ts';
 import { encodeState } from '../../../src/cache/state/format.ts';
 import type { SavedState } from '../../../src/cache/state/saved-state.ts';
 import type { GatePolicy } from '../../../src/gate/policy.ts';
 import { tallyRoutes } from '../../../src/routes/tally.ts';
+import { runSliced, runWhole } from '../../../src/runtime/slices.ts';
 import { NEVER } from '../../../src/table/records.ts';
 import { ManualClock } from '../../support/clock.ts';
 import { seededRandom } from '../../support/model.ts';
@@ -59,6 +62,7 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
     startedAt: T0,
     errorAtStart: 0,
     releasing: [],
+    rejections: [],
   };
   const clock = new ManualClock((T0 + world.error) * 1000);
   const observer = new Observer(world, counts);
@@ -112,7 +116,7 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
       close() {},
     });
     Object.assign(world, { startedAt: world.now, errorAtStart: world.error, lastStep: undefined });
-    cache = await Cache.start(inputs(), { clock, log, history: 600, mirror: false, routes, store }, restored);
+    cache = await Cache.start(inputs(), { clock, log, history: 1800, mirror: false, routes, store }, restored);
     observe();
     cache.on('status', observe);
   };
@@ -212,8 +216,51 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
         const holds = cache.status.decision.holds.filter(() => random(3));
         world.releasing = holds.map(({ id }) => id);
         story.push(`release ${holds.map(({ key }) => key)}`);
-        assert.equal((await cache.release(holds)).length > 0, holds.length > 0);
+        for (const { id } of holds.slice(0, 1))
+          assert.equal((await new Operator(cache).release({ id })).released.length, 1);
         world.releasing = [];
+      },
+    ],
+    [
+      2,
+      async () => {
+        const hold = cache.status.decision.holds.find(() => random(4));
+        if (!hold) return;
+        story.push(`reject ${hold.key}`);
+        observer.rejected(hold);
+        await new Operator(cache).reject({ id: hold.id });
+      },
+    ],
+    [
+      3,
+      async () => {
+        if (observer.frozen) {
+          story.push('end the freeze');
+          world.frozenUntil = undefined;
+          return assert((await new Operator(cache).release()).unfrozen);
+        }
+        const { latest, decision } = cache.status;
+        if (!latest || decision.memory.served.length === 0 || random(2)) return;
+        const seconds = pick(undefined, 600, 2 * HOUR);
+        story.push(`freeze for ${seconds}`);
+        world.frozenUntil = world.now + (seconds ?? Number.POSITIVE_INFINITY);
+        await new Operator(cache).freeze(seconds);
+      },
+    ],
+    [
+      1,
+      async () => {
+        const { latest } = cache.status;
+        if (!latest?.history.length) return;
+        const { from: serial } = pick(...latest.history);
+        const plan = await runSliced(planRollback(cache.status, serial, cache.now)).catch((error) => {
+          assert.match(error.message, /is empty|the data is stale/);
+        });
+        if (!plan) return;
+        story.push(`roll back to ${serial}`);
+        observer.rolledBack(plan, runWhole(latest.tableAt(serial)));
+        world.frozenUntil = Number.POSITIVE_INFINITY;
+        await new Operator(cache).rollback(serial);
       },
     ],
     [
@@ -233,6 +280,7 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
         await cache.stop();
         const stateless = !saved || (!before.latest && before.decision.holds.length === 0);
         if (stateless) saved = undefined;
+        if (stateless) world.rejections = [];
         if (stateless) for (const source of world.sources) source.offer = undefined;
         observer.restarted();
         if (random(4) === 0) replaceSource();

@@ -1,8 +1,11 @@
 // Watches every decision of the cache, keeps its own account of what routers have, and checks the one by the other.
 
 import assert from 'node:assert/strict';
+import type { RollbackPlan } from '../../../src/cache/rollback.ts';
 import type { CacheStatus } from '../../../src/cache/status.ts';
+import type { Hold } from '../../../src/gate/holds.ts';
 import type { GatePolicy } from '../../../src/gate/policy.ts';
+import type { Table } from '../../../src/table/table.ts';
 import { type Contents, contentsOf, type Exceptions } from './blocks.ts';
 import { asServed, datesOf, type Given, isFresh, sizeOf, unionOf, verdictOf } from './model.ts';
 
@@ -28,11 +31,23 @@ export interface World {
   lastStep?: { size: number; at: number };
   /** The IDs that the operator is releasing. */
   releasing: string[];
+  /** In true time. */
+  frozenUntil?: number;
+  /** Every hold that was ever rejected. A rejection is sure to stand until `standsUntil`, and may do so for longer. */
+  rejections: Array<{ key: string; check: string; changes: Set<string>; standsUntil: number }>;
 }
 
 const namesOf = (contents: Contents) => [...contents.keys()].map(({ name }) => name).sort();
 const sameBlocks = (a: Contents, b: Contents) =>
   a.size === b.size && [...a].every(([block, { expires }]) => b.get(block)?.expires === expires);
+/** The blocks that come and go, each with its size in front. */
+const changesOf = (before: Contents, after: Contents) =>
+  new Set([
+    ...[...after.keys()].filter((block) => !before.has(block)).map(({ name, size }) => `${size} +${name}`),
+    ...[...before.keys()].filter((block) => !after.has(block)).map(({ name, size }) => `${size} -${name}`),
+  ]);
+const recordsIn = (changes: Iterable<string>) => [...changes].reduce((sum, one) => sum + Number.parseInt(one, 10), 0);
+const sharedBy = (a: Set<string>, b: Set<string>) => recordsIn([...a].filter((one) => b.has(one)));
 const rawOf = (members: CacheStatus['decision']['memory']['served']) =>
   unionOf(members.map(({ table }) => contentsOf(table)));
 
@@ -44,6 +59,8 @@ export class Observer {
   #past: Array<{ at: number; raw: Contents }> = [];
   /** By source: since when it has been held with no better candidate, and what was held then. */
   #waits = new Map<string, { since: number | undefined; first: Contents }>();
+  /** The blocks that each serial stood for. */
+  readonly #published = new Map<number, string[]>();
 
   constructor(world: World, counts: Record<string, number>) {
     this.#world = world;
@@ -62,6 +79,28 @@ export class Observer {
     this.#served = new Map([...this.#served].map(([key, given]) => [key, restore(given)]));
   }
 
+  get frozen() {
+    return this.#world.now < this.#world.frozenUntil;
+  }
+
+  rejected({ key, harm, before, after }: Hold) {
+    const { rejections, now } = this.#world;
+    for (const earlier of rejections) if (earlier.key === key) earlier.standsUntil = 0;
+    const changes = changesOf(contentsOf(before), contentsOf(after));
+    rejections.push({ key, check: harm.check, changes, standsUntil: now + 86_400 });
+  }
+
+  /** `earlier` is what the cache takes the table of the plan's serial to have been. */
+  rolledBack({ serial, member, after }: RollbackPlan, earlier: Table) {
+    const { exceptions, now, error } = this.#world;
+    assert.deepEqual(namesOf(contentsOf(earlier)), this.#published.get(serial));
+    assert.deepEqual(namesOf(contentsOf(after)), namesOf(asServed(contentsOf(earlier), exceptions, now + error)));
+    const contents = contentsOf(member.table);
+    this.#served = new Map([[member.key, { contents, readAt: now, generated: member.dated.generated }]]);
+    this.#past = [{ at: now, raw: contents }];
+    this.#count('rollbacks');
+  }
+
   revoked(source: SourceFacts, revoked: Given['revoked']) {
     Object.assign(source, { latest: undefined, offer: source.offer && { ...source.offer, revoked } });
     if (this.#served.has(source.key)) this.#served.set(source.key, { ...this.#served.get(source.key), revoked });
@@ -74,8 +113,15 @@ export class Observer {
     while (this.#past.length > 1 && this.#past[1].at + (policy.holdFor ?? 3600) <= now) this.#past.shift();
     this.#checkChange(status);
     this.#checkTable(status);
-    this.#noteWaits(status);
     for (const message of [status.routersGet, ...messages]) this.#checkMessage(message, status);
+    this.#noteWaits(status);
+    assert.equal(status.decision.memory.freeze !== undefined, this.frozen, 'the freeze is not as it was ordered');
+    if (this.frozen) assert(!['ready', 'degraded'].includes(status.state), 'a freeze does not show');
+    const { snapshot } = status;
+    if (!snapshot) return;
+    const names = namesOf(contentsOf(snapshot.table));
+    assert.deepEqual(names, this.#published.get(snapshot.serial) ?? names, 'a serial names two tables');
+    this.#published.set(snapshot.serial, names);
   }
 
   /** When the cache has nothing more to do. */
@@ -84,10 +130,13 @@ export class Observer {
     if (now < startedAt + 10 && sources.some(({ up }) => up === undefined)) return;
     this.#checkTable(status);
     const candidatePasses = policy.combine === 'union' ? this.#checkUnion(status) : this.#checkFailover(status);
-    for (const { key, releaseAt, harm } of status.decision.holds) {
+    for (const { key, releaseAt, harm, rejected, before, after } of status.decision.holds) {
       this.#count(`held: ${harm.check}`);
+      if (rejected) assert(this.#world.rejections.length > 0, 'nobody rejected it');
+      else assert(!this.#isRejected(changesOf(contentsOf(before), contentsOf(after))), 'a rejection is forgotten');
       if (candidatePasses === 'unsure') continue;
-      const timed = !candidatePasses && policy.holdFor !== undefined && harm.check !== 'empty';
+      const timed =
+        !candidatePasses && policy.holdFor !== undefined && harm.check !== 'empty' && !rejected && !this.frozen;
       assert.equal(releaseAt !== undefined, timed, 'time releases a hold only when no candidate passes');
       const source = sources.find((one) => one.key === key);
       if (timed && source?.up && source.offer === source.latest)
@@ -122,6 +171,30 @@ export class Observer {
     return verdictOf(next, { policy, exceptions, time, past });
   }
 
+  #isRejected(changes: Set<string>) {
+    const { rejections, now } = this.#world;
+    return rejections.some(
+      (one) =>
+        now < one.standsUntil &&
+        sharedBy(one.changes, changes) > Math.min(recordsIn(one.changes), recordsIn(changes)) / 2,
+    );
+  }
+
+  /** What the operator's orders say of a change that may well pass every check. */
+  #byOrders(next: Contents, time: number) {
+    const { exceptions, rejections, now } = this.#world;
+    const [before, after] = [this.#past.at(-1)?.raw ?? new Map(), next].map((raw) => asServed(raw, exceptions, time));
+    const changes = changesOf(before, after);
+    if (this.frozen && changes.size > 0) return 'frozen';
+    const repeated = rejections.filter(
+      (one) =>
+        ['loss-in-steps', 'frozen', 'rejected'].includes(one.check) &&
+        sharedBy(one.changes, changes) > recordsIn(one.changes) / 2,
+    );
+    if (repeated.length === 0) return undefined;
+    return repeated.some(({ standsUntil }) => now < standsUntil) ? 'rejected' : 'unsure';
+  }
+
   /** By what routers have, and also as if the clock's last jump ahead had not happened. */
   #verdict(members: Given[]) {
     const { now, error, lastStep, policy } = this.#world;
@@ -131,7 +204,9 @@ export class Observer {
       now + error,
       ...(lastStep?.size > 0 && now - lastStep.at < 86_400 ? [now + error - lastStep.size] : []),
     ];
-    const verdicts = times.flatMap((time) => this.#against(past, next, time) ?? []);
+    const verdicts = times
+      .flatMap((time) => [this.#against(past, next, time), this.#byOrders(next, time)])
+      .filter(Boolean);
     // In a union, an empty export is also held if it is the cause of any loss.
     if (
       policy.combine === 'union' &&
@@ -164,12 +239,15 @@ export class Observer {
       assert(named || !old?.get(block)?.named, `${block.name} lost its trust anchor`);
     if (released?.by === 'operator') assert(releasing.includes(released.hold.id), 'nobody released it');
     if (released?.by === 'time') {
-      const { key, harm, members } = released.hold;
+      const { key, harm, members, before, after } = released.hold;
+      assert(!this.frozen, 'time released a hold during a freeze');
+      assert(!this.#isRejected(changesOf(contentsOf(before), contentsOf(after))), 'time released a rejected hold');
       const wait = this.#waits.get(key);
       assert(now - wait?.since >= policy.holdFor && harm.check !== 'empty', 'released before its time');
       assert(!this.#isWorse(wait.first, rawOf(members)), 'a worse table inherited the wait');
       if (served.has(key)) assert(sources.find((source) => source.key === key).up, 'a failing source insisted');
     }
+    if (released?.by === 'operator') for (const rejection of this.#world.rejections) rejection.standsUntil = 0;
     const changed = served.size > 0 && (!old || !sameBlocks(old, raw));
     if (changed && !released) assert.match(this.#verdict([...served.values()]) ?? 'passes', /^(passes|unsure)$/);
     if (released || changed) this.#count(released ? `released by ${released.by}` : 'updates');
@@ -268,11 +346,18 @@ export class Observer {
   #checkMessage(message: string, { snapshot, ready }: CacheStatus) {
     const { sources, exceptions, now, error } = this.#world;
     const origins = (names: string) =>
-      assert.deepEqual(names.split(', ').sort(), [...this.#served.keys()].sort(), message);
+      assert.deepEqual(
+        names
+          .replace(/the rollback to serial \d+/, 'rollback')
+          .split(', ')
+          .sort(),
+        [...this.#served.keys()].sort(),
+        message,
+      );
     const offered = () =>
       [...this.#served].every(([key, { contents }]) => {
         const offer = sources.find((source) => source.key === key)?.offer;
-        return offer && sameBlocks(offer.contents, contents);
+        return key === 'rollback' || (offer && sameBlocks(offer.contents, contents));
       });
     const claims: Array<[RegExp, (...parts: string[]) => unknown]> = [
       [/routers get No Data/, () => assert(!snapshot, message)],

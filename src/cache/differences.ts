@@ -1,0 +1,67 @@
+// How each source differs from the served table. Two healthy validators always differ a little, but never for long in
+// the same records, so what is measured is how long the oldest difference has lasted.
+
+import { candidateOf } from '../gate/candidate.ts';
+import type { Offer } from '../gate/offers.ts';
+import { remembered } from '../runtime/remembered.ts';
+import type { Steps } from '../runtime/slices.ts';
+import { type Delta, deltaBetween, isEmptyDelta } from '../table/delta.ts';
+import { filterTable } from '../table/filter.ts';
+import { subtract } from '../table/merge.ts';
+import { type Table, vrpCount } from '../table/table.ts';
+import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
+import type { CacheStatus } from './status.ts';
+
+export interface Difference {
+  /** `added` is what only the source has, and `removed` what it lacks. */
+  readonly delta: Delta;
+  /** The records that have differed without a break since each of some moments in steady time, the oldest first. */
+  readonly lasting: ReadonlyArray<{ readonly since: number; readonly delta: Delta }>;
+}
+
+const MOST_MOMENTS = 8;
+
+/** A source is not blamed for a kind of record that it does not carry, nor in a union for a trust anchor. */
+const relevantDelta = remembered(function* (served: Table, own: Table, union: boolean): Steps<Delta> {
+  const { added, removed } = yield* deltaBetween(served, own);
+  const anchors = union ? yield* countByTrustAnchor(own) : undefined;
+  const carried = removed.trustAnchors.map((name) => anchors?.has(name) ?? true);
+  const lacking = yield* filterTable(removed, {
+    vrp: (set, row) => carried[set.anchors[row]] && (!union || vrpCount(own) > 0),
+    routerKey: () => own.routerKeys.length > 0,
+    aspa: () => own.aspas.length > 0,
+  });
+  return { added, removed: lacking };
+});
+
+function* common(a: Table, b: Table): Steps<Table> {
+  return yield* subtract(a, yield* subtract(a, b));
+}
+
+function* nextDifference(earlier: Difference | undefined, delta: Delta, now: number): Steps<Difference> {
+  if (earlier?.delta === delta) return earlier;
+  const lasting: Array<Difference['lasting'][number]> = [];
+  for (const { since, delta: old } of earlier?.lasting ?? []) {
+    const still = { added: yield* common(old.added, delta.added), removed: yield* common(old.removed, delta.removed) };
+    if (!isEmptyDelta(still)) lasting.push({ since, delta: still });
+  }
+  // When there are too many, the newest makes way. Its records then count as younger than they are.
+  return { delta, lasting: isEmptyDelta(delta) ? [] : [...lasting.slice(0, MOST_MOMENTS - 1), { since: now, delta }] };
+}
+
+/** By the key of the source. There are none with a single source, or while no table is served. */
+export function* differencesOf(status: CacheStatus): Steps<ReadonlyMap<string, Difference>> {
+  const { decision, policy, sources, differences, now } = status;
+  const { candidate, madeAt: time = 0 } = decision.memory.run ?? {};
+  const next = new Map<string, Difference>();
+  if (!candidate || sources.length < 2) return next;
+  const compare = function* ({ member }: Offer): Steps<Delta> {
+    const { table } = yield* candidateOf([member.table], { policy, rules: candidate.rules, time });
+    return yield* relevantDelta(candidate.table, table, policy.combine === 'union');
+  };
+  for (const offer of decision.offers) {
+    const { key } = offer.member;
+    next.set(key, yield* nextDifference(differences.get(key), yield* compare(offer), now.steady));
+  }
+  return next;
+}

@@ -1,0 +1,117 @@
+// What has happened to the cache, for an operator who comes to it later. It is bounded, and saved.
+
+import type { Order } from '../gate/orders.ts';
+import { withdrawals } from '../table/delta.ts';
+import { sizeOf } from '../table/table.ts';
+import type { CacheStatus } from './status.ts';
+
+/** Each group is bounded by itself, so that frequent updates do not push an order out. */
+const GROUPS = [
+  { most: 500, kinds: ['update'] },
+  { most: 200, kinds: ['release', 'reject', 'freeze', 'unfreeze', 'rollback'] },
+  { most: 500, kinds: ['hold', 'hold-ended', 'source-down', 'source-up', 'stale', 'fresh'] },
+] as const;
+
+export const EVENT_KINDS = GROUPS.flatMap(({ kinds }) => kinds);
+
+export interface CacheEvent {
+  /** Unix seconds. */
+  readonly time: number;
+  readonly kind: (typeof EVENT_KINDS)[number];
+  readonly text: string;
+  /** The name of the source, the ID of the hold and the serial that it is about. */
+  readonly source?: string;
+  readonly hold?: string;
+  readonly serial?: number;
+  /** The address from which an order came. */
+  readonly caller?: string;
+}
+
+export interface GivenOrder {
+  readonly order: Order;
+  readonly caller?: string;
+}
+
+type News = Omit<CacheEvent, 'time'>;
+
+const TEXT_LENGTH = 1000;
+
+function* orderNews({ decision }: CacheStatus, wasFrozen: boolean, given: GivenOrder | undefined): Iterable<News> {
+  const { order, caller } = given ?? {};
+  if (order?.kind === 'freeze') {
+    const until = order.seconds === undefined ? 'until it is released' : `for ${order.seconds} s`;
+    yield { kind: 'freeze', text: `froze the table ${until}`, caller };
+  }
+  if (order?.kind === 'rollback')
+    yield {
+      kind: 'rollback',
+      text: `rolled back to serial ${order.serial}, and froze the table`,
+      serial: order.serial,
+      caller,
+    };
+  if (wasFrozen && !decision.memory.freeze) {
+    yield order?.kind === 'unfreeze'
+      ? { kind: 'unfreeze', text: 'ended the freeze', caller }
+      : { kind: 'unfreeze', text: 'the freeze has run out' };
+  }
+  for (const { id: hold, name: source } of decision.holds) {
+    if (order?.kind === 'reject' && order.ids.includes(hold))
+      yield { kind: 'reject', text: `rejected hold ${hold} of ${source}`, source, hold, caller };
+  }
+  if (!decision.released) return;
+  const { id: hold, name: source } = decision.released.hold;
+  yield decision.released.by === 'operator'
+    ? { kind: 'release', text: `released hold ${hold} of ${source}`, source, hold, caller }
+    : { kind: 'release', text: `--hold-for released hold ${hold} of ${source}`, source, hold };
+}
+
+/** Compared with the events themselves and not with the last status, so that a restart repeats nothing. */
+function* conditionNews({ sources, decision, state, ready, routersGet, events }: CacheStatus): Iterable<News> {
+  const last = (kinds: ReadonlyArray<CacheEvent['kind']>, source?: string): CacheEvent | undefined =>
+    events.findLast((event) => kinds.includes(event.kind) && event.source === source);
+  for (const { name: source, up, failure, freshness, hold } of sources) {
+    const wasDown = last(['source-down', 'source-up'], source)?.kind === 'source-down';
+    if (up === false && !wasDown) yield { kind: 'source-down', text: `${source}: ${failure}`, source };
+    if (up && wasDown) yield { kind: 'source-up', text: `${source} can be read again`, source };
+    const held = last(['hold', 'hold-ended', 'release'], source);
+    const judged = freshness && decision.service !== 'nothing' && decision.released?.hold.name !== source;
+    if (held?.kind === 'hold' && judged && !hold)
+      yield { kind: 'hold-ended', text: `the update from ${source} is no longer held`, source, hold: held.hold };
+  }
+  for (const { id: hold, name: source, reason } of decision.holds) {
+    const held = last(['hold', 'hold-ended', 'release'], source);
+    if (held?.kind !== 'hold' || held.hold !== hold)
+      yield { kind: 'hold', text: `held update ${hold} from ${source}: ${reason}`, source, hold };
+  }
+  const wasStale = last(['stale', 'fresh'])?.kind === 'stale';
+  if (state === 'stale' && !wasStale) yield { kind: 'stale', text: `there is no fresh table; ${routersGet}` };
+  if (ready && wasStale) yield { kind: 'fresh', text: `there is a fresh table again; ${routersGet}` };
+}
+
+function* updateNews({ latest, updates }: CacheStatus, previous: CacheStatus | undefined): Iterable<News> {
+  if (!latest || updates === (previous?.updates ?? 0)) return;
+  const { serial, table, history } = latest;
+  const { delta, cause } = history.at(-1) ?? {};
+  const count = (records: number): string => records.toLocaleString('en');
+  const what = delta
+    ? `announced ${count(sizeOf(delta.added))} and withdrew ${count(sizeOf(withdrawals(delta)))}, caused by ${cause?.text}`
+    : `began a session with ${count(sizeOf(table))} records`;
+  yield { kind: 'update', text: `serial ${serial} ${what}`, serial, source: cause?.source };
+}
+
+/** The events of `status`, the oldest first, with what has happened since `previous` added. */
+export function withNews(
+  status: CacheStatus,
+  previous: CacheStatus | undefined,
+  wasFrozen: boolean,
+  given: GivenOrder | undefined,
+): readonly CacheEvent[] {
+  const news = [...orderNews(status, wasFrozen, given), ...conditionNews(status), ...updateNews(status, previous)];
+  if (news.length === 0) return status.events;
+  const time = Math.max(0, status.now.wall);
+  const all = [...status.events, ...news.map((one) => ({ time, ...one, text: one.text.slice(0, TEXT_LENGTH) }))];
+  const dropped = new Set(
+    GROUPS.flatMap(({ most, kinds }) => all.filter(({ kind }) => kinds.some((own) => own === kind)).slice(0, -most)),
+  );
+  return all.filter((event) => !dropped.has(event));
+}

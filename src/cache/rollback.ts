@@ -1,0 +1,99 @@
+// What a rollback would do. The same plan is shown to the operator and then given to the gate.
+
+import { isoTime } from '../formats/write.ts';
+import { candidateOf, type Member, tablesOf, timestampOf, unionOf } from '../gate/candidate.ts';
+import { type Harm, harmOf } from '../gate/checks.ts';
+import { freshnessOf } from '../gate/freshness.ts';
+import { ROLLBACK_KEY } from '../gate/orders.ts';
+import type { Snapshot } from '../publish/snapshot.ts';
+import type { Now } from '../runtime/now.ts';
+import type { Steps } from '../runtime/slices.ts';
+import type { Rules } from '../slurm/rules.ts';
+import { type Delta, deltaBetween, diff, sizeOfDelta } from '../table/delta.ts';
+import { expirySpan, withoutExpired } from '../table/expiry.ts';
+import { subtract, unite } from '../table/merge.ts';
+import { sizeOf, type Table } from '../table/table.ts';
+import { OrderError } from './order-error.ts';
+import type { CacheStatus } from './status.ts';
+
+export interface RollbackPlan {
+  readonly serial: number;
+  readonly member: Member;
+  /** What routers have, and what they would get. */
+  readonly before: Table;
+  readonly after: Table;
+  readonly delta: Delta;
+  /** How it falls short of the table of `serial`: records that have expired, and those that SLURM now changes. */
+  readonly expired: number;
+  readonly changedBySlurm: number;
+  /** The check that would hold it, if it came from a source. */
+  readonly harm: Harm | undefined;
+}
+
+function describeHistory({ history, serial }: Snapshot): string {
+  const [oldest] = history;
+  const since = oldest?.fromTime === undefined ? '' : ` of ${isoTime(oldest.fromTime / 1000)}`;
+  return oldest ? `it goes back to serial ${oldest.from}${since}` : `it has only the current serial, ${serial}`;
+}
+
+/** The newest snapshot, if its history has this serial. */
+export function snapshotKnowing({ latest }: CacheStatus, serial: number): Snapshot {
+  if (latest?.knows(serial)) return latest;
+  const known = latest ? describeHistory(latest) : 'no table has been served yet';
+  throw new OrderError('unknown', `serial ${serial} is not in the history; ${known}`);
+}
+
+/** The serial that was current at `time`, in Unix seconds. */
+export function serialAt({ latest, changedAt = 0 }: CacheStatus, time: number): number {
+  const next = latest?.history.find((change) => change.time > time * 1000);
+  const began = next && next === latest?.history[0] ? (next.fromTime ?? next.time) : next ? 0 : changedAt;
+  // Times are shown to the second, and one that is copied from a report should be accepted.
+  if (latest && Math.floor(began / 1000) <= time) return next?.from ?? latest.serial;
+  const known = latest ? describeHistory(latest) : 'no table has been served yet';
+  throw new OrderError('unknown', `the history does not reach back to ${isoTime(time)}; ${known}`);
+}
+
+/** What the age of a serial's data counts from, in Unix seconds. */
+export function timestampAt({ latest, decision, now }: CacheStatus, serial: number): number {
+  const change = serial === latest?.serial ? undefined : latest?.history.findLast(({ from }) => from === serial);
+  return change ? (change.fromTimestamp ?? change.time / 1000) : (timestampOf(decision.memory.served, now) ?? 0);
+}
+
+/** A published table has been through SLURM. That is undone, so that later edits to the rules still have effect. */
+function* beforeSlurm(published: Table, raw: Table, rules: Rules): Steps<Table> {
+  if (rules.files.length === 0) return published;
+  const own = yield* subtract(published, yield* subtract(rules.assertions, raw));
+  const filtered = yield* subtract(raw, (yield* rules.apply(raw)).table);
+  const hidden = ({ customer }: { customer: number }): boolean =>
+    rules.files.some(({ filters }) => filters.some(({ kind, asn }) => kind === 'aspa' && asn === customer));
+  return yield* unite(own, { ...filtered, aspas: filtered.aspas.filter(hidden) });
+}
+
+/** Throws an `OrderError` for a serial that is unknown, or whose table must not be served. */
+export function* planRollback(status: CacheStatus, serial: number, now: Now): Steps<RollbackPlan> {
+  const { policy, decision, slurm, routes } = status;
+  const snapshot = snapshotKnowing(status, serial);
+  const earlier = yield* snapshot.tableAt(serial);
+  if (sizeOf(earlier) === 0) throw new OrderError('refused', `the table of serial ${serial} is empty; choose another`);
+  const { served } = decision.memory;
+  const table = yield* beforeSlurm(earlier, yield* unionOf(...tablesOf(served)), slurm.rules);
+  const dated = { table, readAt: now.steady, generated: timestampAt(status, serial) };
+  const { why, allExpired } = yield* freshnessOf(dated, policy, now);
+  if (why && (policy.onStale !== 'keep' || allExpired))
+    throw new OrderError('refused', `the table of serial ${serial} cannot be served again, because ${why}`);
+
+  const member = { key: ROLLBACK_KEY, name: `the rollback to serial ${serial}`, dated, table };
+  const context = { policy, rules: slurm.rules, time: now.wall, routes: routes?.tally };
+  const { table: after } = yield* candidateOf([table], context);
+  const live = policy.ignoreExpiry ? earlier : yield* withoutExpired(earlier, now.wall);
+  return {
+    serial,
+    member,
+    before: snapshot.table,
+    after,
+    delta: yield* deltaBetween(snapshot.table, after),
+    expired: policy.ignoreExpiry ? 0 : (yield* expirySpan(earlier, now.wall)).expired,
+    changedBySlurm: slurm.rules.files.length > 0 ? sizeOfDelta(yield* diff(live, after)) : 0,
+    harm: yield* harmOf({ members: served }, [member], context),
+  };
+}

@@ -1,0 +1,53 @@
+// What a hold or a rollback would do, for people.
+
+import type { Effect, Held, Loss, RtrRecord } from '../../http/answers.ts';
+import { describeRecord } from '../../table/records.ts';
+import { originText } from '../audit-text.ts';
+import { field, figure, plural, relative } from '../layout.ts';
+
+const SHOWN = { losses: 6, records: 3, routes: 5 };
+
+export function recordText(record: RtrRecord): string {
+  return describeRecord('ski' in record ? { ...record, spki: '' } : record);
+}
+
+function lossText({ of, name, lost, total }: Loss): string {
+  const group = of === 'trust-anchor' ? `records of ${name}` : name;
+  if (lost === total) return `all ${figure(total)} ${group}`;
+  const share = (100 * lost) / total;
+  return `${figure(lost)} of ${figure(total)} ${group} (${share < 0.1 ? 'under 0.1' : Math.min(share, 99.9).toFixed(1)}%)`;
+}
+
+function examples(records: readonly RtrRecord[]): string[] {
+  return records
+    .slice(0, SHOWN.records)
+    .map((record, index) => `${index === 0 ? 'such as' : 'and'} ${recordText(record)}`);
+}
+
+function routeLines({ newlyInvalid, unprotected }: Effect): string[] {
+  if (!newlyInvalid) return ['not known, since the cache watches no routes (--routes)'];
+  const { count, routes } = newlyInvalid;
+  return [
+    `${figure(count)} would turn invalid, and ${figure(unprotected ?? 0)} would lose their protection`,
+    ...routes.slice(0, SHOWN.routes).map(({ prefix, asn }) => `${prefix} from ${originText(asn)} would be invalid`),
+  ];
+}
+
+export function effectText(effect: Effect): string {
+  const { losses, withdrawn, announced } = effect;
+  return [
+    withdrawn > 0
+      ? field('Withdraws', ...losses.slice(0, SHOWN.losses).map(lossText), ...examples(effect.examples))
+      : field('Withdraws', 'nothing'),
+    field('Announces', announced > 0 ? plural(announced, 'record') : 'nothing', ...examples(effect.announcedExamples)),
+    field('Routes', ...routeLines(effect)),
+  ].join('');
+}
+
+/** What becomes of a hold if nobody does anything. */
+export function fateText({ rejected, releaseAt }: Held, now: string): string {
+  if (rejected) return 'it was rejected, so time will not release it';
+  if (!releaseAt) return 'time will not release it';
+  if (releaseAt <= now) return 'it goes through as soon as its source gives it again';
+  return `it goes through ${relative(releaseAt, now)}, at ${releaseAt}, unless it is rejected`;
+}

@@ -1,0 +1,114 @@
+// `rtrelay status` and `rtrelay held`.
+
+import type { Freeze, Held, Source, Status, Table } from '../../http/answers.ts';
+import { field, figure, plural, relative, span, wrap } from '../layout.ts';
+import { Exit, print, printJson } from '../output.ts';
+import { type ControlFlags, call } from './api.ts';
+import { effectText, fateText } from './effect-text.ts';
+
+export function fetchStatus(flags: ControlFlags): Promise<Status> {
+  return call<Status>(flags, 'GET', 'status', {}, ({ state, holds }) => state && Array.isArray(holds));
+}
+
+export function freezeText({ since, until, rolledBackTo }: Freeze, now: string): string {
+  const how = rolledBackTo === null ? '' : `, rolled back to serial ${rolledBackTo}`;
+  const end = until ? `it ends ${relative(until, now)}, or with rtrelay release` : 'rtrelay release ends it';
+  return `since ${since} (${relative(since, now)})${how}; ${end}`;
+}
+
+function tableFields(table: Table, now: string): string {
+  const { serial, vrps, ipv4, ipv6, routerKeys, aspas, expired, timestamp, staleAt, changedAt } = table;
+  return [
+    field(
+      'Table',
+      `serial ${serial}${changedAt ? `, published ${relative(changedAt, now)}` : ''}`,
+      `${plural(vrps, 'VRP')} (${figure(ipv4)} IPv4, ${figure(ipv6)} IPv6)`,
+      routerKeys + aspas > 0 && `${plural(routerKeys, 'router key')}, ${plural(aspas, 'ASPA')}`,
+      expired > 0 && `${figure(expired)} more left out because they have expired`,
+    ),
+    field('Data', timestamp && `made ${relative(timestamp, now)}${staleAt ? `; stale ${relative(staleAt, now)}` : ''}`),
+  ].join('');
+}
+
+function sourceField(
+  { name, active, up, fresh, error, records, timestamp, held, difference }: Source,
+  now: string,
+): string {
+  const marks = [active ? 'in use' : 'not in use', up ? 'up' : 'down', !fresh && timestamp && 'stale', held && 'held'];
+  const lasting = difference?.since && span((Date.parse(now) - Date.parse(difference.since)) / 1000);
+  return field(
+    'Source',
+    name,
+    `${marks.filter(Boolean).join(', ')}${timestamp ? `; ${plural(records, 'record')}, made ${relative(timestamp, now)}` : ''}`,
+    error,
+    lasting &&
+      `differs from the served table: lacks ${figure(difference.missing)}, adds ${figure(difference.extra)}, for ${lasting}`,
+  );
+}
+
+function statusText(status: Status): string {
+  const {
+    state,
+    reason,
+    routersGet,
+    time: now,
+    table,
+    freeze,
+    holds,
+    routers,
+    routersGone,
+    slurm,
+    routes,
+    savedState,
+  } = status;
+  // These have fields of their own.
+  const explained = state === 'held' || state === 'degraded' || status.sources.some(({ error }) => error);
+  return [
+    wrap(`rtrelay ${status.version} on ${status.host}${status.mirror ? ', a mirror,' : ''} at ${now}`),
+    '\n',
+    field('State', `${state}: ${routersGet}`, !explained && reason),
+    field('Frozen', freeze && freezeText(freeze, now)),
+    ...holds.map((hold) => field('Held', `${hold.id} from ${hold.source}: ${hold.reason}`, fateText(hold, now))),
+    table ? tableFields(table, now) : '',
+    ...status.sources.map((source) => sourceField(source, now)),
+    field(
+      'Routers',
+      `${figure(routers.connected)} connected, ${figure(routers.behind)} behind, ${figure(routersGone)} gone`,
+    ),
+    field(
+      'SLURM',
+      slurm && `${plural(slurm.rules, 'rule')}: ${figure(slurm.removed)} records removed, ${figure(slurm.added)} added`,
+      slurm?.error,
+    ),
+    field('Routes', routes && `${figure(routes.count)} watched, ${figure(routes.invalid)} invalid`, routes?.error),
+    field('Saved state', savedState?.error),
+    holds.length > 0 ? `\n${wrap('Run rtrelay held to see what a held update would do.')}` : '',
+  ].join('');
+}
+
+export async function status(flags: ControlFlags): Promise<number> {
+  const answer = await fetchStatus(flags);
+  await (flags.json ? printJson(answer) : print(statusText(answer)));
+  return answer.state === 'ready' ? Exit.Done : Exit.No;
+}
+
+function holdText(hold: Held, now: string): string {
+  const { id, source, reason, since, rejected } = hold;
+  return [
+    field('Hold', `${id}, from ${source}`),
+    field('Because', reason),
+    field('Since', `${since} (${relative(since, now)})`, fateText(hold, now)),
+    effectText(hold),
+    field('Choose', !rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`),
+  ].join('');
+}
+
+export async function held(flags: ControlFlags): Promise<number> {
+  const { holds, freeze, time: now } = await fetchStatus(flags);
+  const parts = [
+    ...(freeze ? [field('Frozen', freezeText(freeze, now))] : []),
+    ...(holds.length > 0 ? holds.map((hold) => holdText(hold, now)) : ['No update is held.\n']),
+  ];
+  await (flags.json ? printJson(holds) : print(parts.join('\n')));
+  return Exit.Done;
+}

@@ -1,0 +1,86 @@
+// What a decision starts from: the sources' offers, what routers have, and the way to judge one by the other.
+
+import type { Tally } from '../routes/pairs.ts';
+import type { Now } from '../runtime/now.ts';
+import type { Steps } from '../runtime/slices.ts';
+import type { Rules } from '../slurm/rules.ts';
+import type { SourceState } from '../sources/source-state.ts';
+import { deltaBetween, isEmptyDelta, withdrawals } from '../table/delta.ts';
+import { sizeOf } from '../table/table.ts';
+import { candidateOf, type Member, memberOf, sameTables, tablesOf } from './candidate.ts';
+import { type CheckContext, type Harm, harmOf } from './checks.ts';
+import { freshnessOf } from './freshness.ts';
+import type { GateMemory } from './memory.ts';
+import { type Offer, offerOf, withRevocation } from './offers.ts';
+import type { Order } from './orders.ts';
+import type { GatePolicy } from './policy.ts';
+import { repeatsRejected } from './rejections.ts';
+import type { ServedMember, Situation } from './selection.ts';
+
+export interface GateInput {
+  readonly policy: GatePolicy;
+  /** In order of preference. */
+  readonly sources: readonly SourceState[];
+  readonly rules: Rules;
+  /** The routes of --routes, or `loading` until their file has been tried. */
+  readonly routes: Tally | 'loading' | undefined;
+  readonly order?: Order;
+  readonly now: Now;
+  /** When the process started, in steady time. */
+  readonly startedAt: number;
+}
+
+export function* withFreshness(members: readonly Member[], { policy, now }: GateInput): Steps<ServedMember[]> {
+  const served: ServedMember[] = [];
+  for (const member of members) served.push({ member, freshness: yield* freshnessOf(member.dated, policy, now) });
+  return served;
+}
+
+/** An export that only renews dates changes nothing for routers, so no order holds it. */
+function* heldByOrder(
+  old: readonly Member[],
+  next: readonly Member[],
+  { freeze, rejections }: GateMemory,
+  context: CheckContext,
+): Steps<Harm | undefined> {
+  if ((!freeze && rejections.length === 0) || sameTables(old, next)) return undefined;
+  const before = yield* candidateOf(tablesOf(old), context);
+  const change = yield* deltaBetween(before.table, (yield* candidateOf(tablesOf(next), context)).table);
+  if (isEmptyDelta(change)) return undefined;
+  const rejected = yield* repeatsRejected(change, rejections);
+  if (rejected || !freeze) return rejected;
+  const [announced, withdrawn] = [change.added, withdrawals(change)].map((half) => sizeOf(half).toLocaleString('en'));
+  return { check: 'frozen', effect: `change the frozen table (${announced} announced, ${withdrawn} withdrawn)` };
+}
+
+export function* situationOf(input: GateInput, memory: GateMemory): Steps<Situation> {
+  const { policy, sources, rules, routes, now } = input;
+  const members: Member[] = [];
+  for (const { key, name, dated } of memory.served) {
+    const source = sources.find(({ location }) => location.key === key);
+    members.push(
+      yield* memberOf(key, source?.location.name ?? name, withRevocation(dated, source?.revoked), memory.served),
+    );
+  }
+  const offers: Offer[] = [];
+  for (const source of sources) {
+    const offer = yield* offerOf(source, memory.sources.get(source.location.key)?.offer, members, policy, now);
+    if (offer) offers.push(offer);
+  }
+  const context = { policy, rules, time: now.wall, routes: routes === 'loading' ? undefined : routes };
+  // A clock that has jumped ahead must not make a loss look like expiry.
+  const contexts = now.beforeStep === undefined ? [context] : [context, { ...context, time: now.beforeStep }];
+  return {
+    context,
+    sources,
+    offers,
+    served: yield* withFreshness(members, input),
+    starting: !memory.run,
+    *judge(next, changed) {
+      let harm: Harm | undefined;
+      for (const one of contexts) harm ??= yield* harmOf({ members, updates: memory.updates }, next, one, changed);
+      for (const one of contexts) harm ??= yield* heldByOrder(members, next, memory, one);
+      return harm;
+    },
+  };
+}

@@ -1,0 +1,162 @@
+// The operator's orders: release, reject, freeze and rollback.
+
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { type HoldChoice, Operator, refuseOnMirror } from '../../cache/operator.ts';
+import { planRollback, type RollbackPlan, serialAt } from '../../cache/rollback.ts';
+import type { CacheStatus } from '../../cache/status.ts';
+import { duration, parseMoment } from '../../runtime/durations.ts';
+import { InputError, locate } from '../../runtime/errors.ts';
+import { isEmptyDelta } from '../../table/delta.ts';
+import type { Frozen, Outcome, Rejected, Released, Rollback, RolledBack } from '../answers.ts';
+import type { HttpContext } from '../context.ts';
+import { makingTable } from '../earlier-tables.ts';
+import { effectOf } from '../effect.ts';
+import { freezeStatus, time as iso } from '../status.ts';
+import { count, EFFECT, FREEZE, flag, list, object, orNull, query, text, time, WHICH_HOLD } from './schemas.ts';
+
+interface RollbackQuery {
+  readonly serial?: number;
+  readonly time?: string;
+}
+
+const OUTCOME = { 'warning?': text('why the order would not survive a restart, if so') };
+
+const WHICH_TABLE = query({
+  'serial?': count('the serial to go back to'),
+  'time?': text('or the table that was served then: an ISO 8601 time with its zone, or a duration such as 15m ago'),
+});
+
+const ROLLBACK = {
+  serial: count('that it goes back to'),
+  replacedAt: time('when that serial stopped being current'),
+  ...EFFECT,
+  warnings: list(text()),
+};
+
+function outcomeOf({ store }: CacheStatus): Outcome {
+  const trouble = store ? store.error : 'the cache saves no state (--state-dir off)';
+  return trouble ? { warning: `the order will not survive a restart: ${trouble}` } : {};
+}
+
+function warningsOf({ serial, delta, expired, changedBySlurm, harm }: RollbackPlan): string[] {
+  const figure = (records: number): string => records.toLocaleString('en');
+  return [
+    isEmptyDelta(delta) && 'routers have this table already, so only the freeze has any effect',
+    expired > 0 && `records of serial ${serial} that have expired since, and stay out: ${figure(expired)}`,
+    changedBySlurm > 0 &&
+      `records in which today's SLURM rules make it differ from serial ${serial}: ${figure(changedBySlurm)}; to undo a SLURM edit, edit the file`,
+    harm && `an update like this would be held, because it would ${harm.effect}`,
+  ].filter((warning) => typeof warning === 'string');
+}
+
+async function describe(plan: RollbackPlan, status: CacheStatus): Promise<Rollback> {
+  const { serial } = plan;
+  const change = status.latest?.history.findLast(({ from }) => from === serial);
+  return {
+    serial,
+    replacedAt: iso(change && change.time / 1000),
+    ...(await effectOf(plan, status)),
+    warnings: warningsOf(plan),
+  };
+}
+
+export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): void {
+  const operator = ({ socket }: FastifyRequest): Operator => new Operator(cache, socket.remoteAddress);
+  // The store's word on the order comes with the next decision.
+  const outcome = async (): Promise<Outcome> => outcomeOf(await cache.update().then(() => cache.status));
+  const serialOf = ({ serial, time: moment }: RollbackQuery): number => {
+    refuseOnMirror(cache.status);
+    if (serial !== undefined && moment === undefined) return serial;
+    if (moment !== undefined && serial === undefined)
+      return serialAt(cache.status, parseMoment(moment, clock.now() / 1000));
+    throw new InputError('invalid-argument', 'give either serial or time, as in ?serial=42 or ?time=15m');
+  };
+
+  app.post<{ Querystring: HoldChoice }>(
+    '/api/v1/release',
+    {
+      schema: {
+        summary: 'Let held updates through, or with no parameter end a freeze',
+        querystring: query(WHICH_HOLD),
+        response: {
+          200: object({
+            released: list(text(), 'sources; none if nothing was held'),
+            'unfrozen?': flag('a freeze was ended'),
+          }),
+        },
+      },
+    },
+    async (request): Promise<Released> => {
+      const { released, unfrozen } = await operator(request).release(request.query);
+      return { released: released.map(({ name }) => name), unfrozen: unfrozen || undefined };
+    },
+  );
+
+  app.post<{ Querystring: HoldChoice }>(
+    '/api/v1/reject',
+    {
+      schema: {
+        summary: 'Keep time from releasing held updates, or like ones after them',
+        querystring: query(WHICH_HOLD),
+        response: { 200: object({ rejected: list(text(), 'IDs; none if nothing was held'), ...OUTCOME }) },
+      },
+    },
+    async (request): Promise<Rejected> => {
+      const rejected = await operator(request).reject(request.query);
+      return { rejected: rejected.map(({ id }) => id), ...(rejected.length > 0 && (await outcome())) };
+    },
+  );
+
+  app.post<{ Querystring: { for?: string } }>(
+    '/api/v1/freeze',
+    {
+      schema: {
+        summary: 'Hold every update',
+        querystring: query({ 'for?': text('a duration such as 30m; without it, until it is released') }),
+        response: { 200: object({ freeze: FREEZE, ...OUTCOME }) },
+      },
+    },
+    async (request): Promise<Frozen> => {
+      let seconds: number | undefined;
+      try {
+        seconds = request.query.for === undefined ? undefined : duration(1)(request.query.for);
+      } catch (error) {
+        throw locate(error, 'for');
+      }
+      await operator(request).freeze(seconds);
+      return { freeze: freezeStatus(cache.status), ...(await outcome()) };
+    },
+  );
+
+  app.get<{ Querystring: RollbackQuery }>(
+    '/api/v1/rollback',
+    {
+      schema: {
+        summary: 'What a rollback would change',
+        querystring: WHICH_TABLE,
+        response: { 200: object(ROLLBACK) },
+      },
+    },
+    async ({ query: asked }) => {
+      const { status } = cache;
+      return describe(await makingTable(planRollback(status, serialOf(asked), cache.now)), status);
+    },
+  );
+
+  app.post<{ Querystring: RollbackQuery }>(
+    '/api/v1/rollback',
+    {
+      schema: {
+        summary: 'Publish an earlier table again under a new serial, and freeze',
+        querystring: WHICH_TABLE,
+        response: { 200: object({ ...ROLLBACK, newSerial: orNull(count()), ...OUTCOME }) },
+      },
+    },
+    async (request): Promise<RolledBack> => {
+      const { status } = cache;
+      const plan = await operator(request).rollback(serialOf(request.query));
+      const newSerial = cache.status.snapshot?.serial ?? null;
+      return { ...(await describe(plan, status)), newSerial, ...(await outcome()) };
+    },
+  );
+}
