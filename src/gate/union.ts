@@ -43,7 +43,7 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
   if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [] };
 
   let members: readonly Member[] = served.map(({ member }) => member);
-  const pending = new Map([...members, ...wanted].map(({ key, name }) => [key, name]));
+  const pending = new Map([...wanted, ...members].map(({ key, name }) => [key, name]));
   let passedOver: PassedOver[] = [];
   // One change may make another harmless, so those that remain are tried again.
   for (let tried = 0; tried !== pending.size; ) {
@@ -51,6 +51,9 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     passedOver = [];
     for (const [key, name] of pending) {
       const member = wanted.find((one) => one.key === key);
+      // A rollback's table, or that of a source which was replaced, stays for as long as a successor is held.
+      if (!sources.some(({ location }) => location.key === key) && !member && wanted.some((one) => pending.has(one.key)))
+        continue;
       const next = changing(members, key, member);
       const harm = yield* judge(next, member ? [member] : []);
       const hasVrps = next.some(({ table }) => vrpCount(table) > 0);
