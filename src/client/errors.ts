@@ -1,5 +1,6 @@
 import { describeErrorReport, ErrorCode, type ErrorReport, ProtocolError } from '../protocol/error-report.ts';
-import { RtrelayError } from '../runtime/errors.ts';
+import type { Version } from '../protocol/pdu.ts';
+import { InputError, RtrelayError } from '../runtime/errors.ts';
 
 /** The cache sent an Error Report. */
 export class CacheError extends RtrelayError<'no-data' | 'error-report'> {
@@ -10,6 +11,13 @@ export class CacheError extends RtrelayError<'no-data' | 'error-report'> {
     const code = report.code === ErrorCode.NoDataAvailable ? 'no-data' : 'error-report';
     super(code, `the cache sent ${describeErrorReport(report)}`);
     this.errorCode = report.code;
+  }
+}
+
+/** The cache speaks only versions below the lowest that will do. */
+export class VersionRefused extends InputError {
+  constructor(lowest: Version) {
+    super('unknown-format', `the cache does not speak RTR version ${lowest}`);
   }
 }
 

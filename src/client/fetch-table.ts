@@ -1,6 +1,6 @@
 import type { Address } from '../transport/address.ts';
 import { Follower, type Sync } from './follower.ts';
-import type { ConnectionOptions } from './options.ts';
+import type { ConnectionOptions, FollowerOptions } from './options.ts';
 
 export interface FetchOptions extends ConnectionOptions {
   readonly signal?: AbortSignal;
@@ -12,7 +12,7 @@ export interface FetchOptions extends ConnectionOptions {
 const PROGRESS_MS = 100;
 
 /** Syncs once and disconnects. Any failure rejects, No Data included. */
-export async function fetchTable(address: Address, options: FetchOptions): Promise<Sync> {
+export async function fetchTable(address: Address, options: FetchOptions & FollowerOptions): Promise<Sync> {
   const { signal, onProgress, onWarning } = options;
   signal?.throwIfAborted();
   let resolve!: (sync: Sync) => void;

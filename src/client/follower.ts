@@ -21,7 +21,7 @@ import { clientHandshake } from '../transport/credentials.ts';
 import { CacheConnection } from './cache-connection.ts';
 import { CacheError, SessionMismatch } from './errors.ts';
 import { Negotiation, type NextAttempt } from './negotiation.ts';
-import { type ConnectionOptions, DEFAULT_TIMEOUT } from './options.ts';
+import { DEFAULT_TIMEOUT, type FollowerOptions } from './options.ts';
 import { checkLists } from './response.ts';
 import { type RouterEvent, RouterSession } from './router-session.ts';
 
@@ -66,11 +66,11 @@ export class Follower {
   /** Resolves when it has closed. */
   readonly closed: Promise<void>;
   readonly #address: Address;
-  readonly #options: ConnectionOptions;
+  readonly #options: FollowerOptions;
   readonly #events: FollowerEvents;
   readonly #clock: Clock;
   readonly #stop = new AbortController();
-  readonly #negotiation = new Negotiation();
+  readonly #negotiation: Negotiation;
   readonly #expiry: Alarm;
   readonly #pause: Alarm;
   #cacheTimers: Timers | undefined;
@@ -81,11 +81,12 @@ export class Follower {
   /** Ends the current wait between queries or connections. */
   #wake: (() => void) | undefined;
 
-  constructor(address: Address, options: ConnectionOptions, events: FollowerEvents) {
+  constructor(address: Address, options: FollowerOptions, events: FollowerEvents) {
     this.#address = address;
     this.#options = options;
     this.#events = events;
     this.#clock = options.clock ?? systemClock;
+    this.#negotiation = new Negotiation(options.version ?? HIGHEST_VERSION, options.lowestVersion ?? 0);
     this.#expiry = new Alarm(this.#clock);
     this.#pause = new Alarm(this.#clock);
     // In a later tick, so that the owner is ready for the first event.
@@ -144,7 +145,7 @@ export class Follower {
 
   /** Returns only to be called again at once, with another opening query. */
   async #connect(): Promise<void> {
-    const { timeout = DEFAULT_TIMEOUT, maxRecords = RECORD_LIMITS.VRPs, md5Key } = this.#options;
+    const { timeout = DEFAULT_TIMEOUT, maxRecords = RECORD_LIMITS.VRPs, md5Key, lenient } = this.#options;
     const handshake = await clientHandshake(this.#address, this.#options);
     const link = await connect(this.#address, {
       clock: this.#clock,
@@ -153,9 +154,8 @@ export class Follower {
       md5Key,
       signal: this.#stop.signal,
     });
-    const offered =
-      this.#negotiation.lowered ?? (this.#resumable ? this.sync?.version : this.#options.version) ?? HIGHEST_VERSION;
-    const connection = new CacheConnection(link, new RouterSession(offered, maxRecords), this.#clock);
+    const offered = this.#negotiation.offer;
+    const connection = new CacheConnection(link, new RouterSession(offered, maxRecords, lenient), this.#clock);
     this.#connection = connection;
     let echoes = 0;
     for (let opening = true; !this.stopping; opening = false) {
@@ -179,7 +179,9 @@ export class Follower {
     timeout: number,
     offered: Version | undefined,
   ): Promise<'again' | 'cache-reset' | ErrorReport | undefined> {
-    const held = this.#resumable ? this.sync : undefined;
+    const { session } = connection;
+    // A serial means something only in the version that it was given in.
+    const held = this.#resumable && this.sync?.version === session.version ? this.sync : undefined;
     this.#enter(held ? 'syncing' : 'resetting');
     const opening = offered === undefined ? undefined : { version: offered, resumed: held !== undefined };
     const answer = await connection.query(held?.position, timeout).catch((error) => {
@@ -187,12 +189,13 @@ export class Follower {
       if (opening && hungUp && this.#obey(this.#negotiation.hungUp(opening))) return undefined;
       throw error;
     });
-    if (!answer || (opening && this.#obey(this.#negotiation.answered(opening, answer)))) return 'again';
+    if (!answer || (opening && this.#obey(this.#negotiation.answered(opening, answer, session.version))))
+      return 'again';
     if (answer.kind === 'error-report') return answer.report;
-    if (answer.kind === 'response') return this.#apply(answer, connection.session.version, held).then(() => undefined);
+    if (answer.kind === 'response') return this.#apply(answer, session.version, held).then(() => undefined);
     this.#resumable = false;
     this.#enter('no-incremental-update');
-    return 'cache-reset';
+    return !opening && this.#obey(this.#negotiation.sessionEnded(session.version)) ? 'again' : 'cache-reset';
   }
 
   /** Returns whether to connect again at once. */
@@ -248,7 +251,8 @@ export class Follower {
     const delta = held && held === this.sync ? change : await runSliced(diff(this.sync?.table ?? EMPTY_TABLE, table));
     this.#stop.signal.throwIfAborted();
     this.sync = { version, position: answer.position, table };
-    this.#resumable = true;
+    // A cache that announces a record twice may later withdraw just one of the two, so its deltas cannot be trusted.
+    this.#resumable = !answer.response.hasRepeats;
     this.#failures = 0;
     await this.#events.synced(this.sync, delta);
   }

@@ -16,6 +16,14 @@ export interface ConnectionOptions extends Credentials {
   readonly clock?: Clock;
 }
 
+/** What rtrelay's own sources ask of the client, and the library does not offer. */
+export interface FollowerOptions extends ConnectionOptions {
+  /** Keep records that cannot be right, as they were sent, instead of ending the session. The owner must clean them. */
+  readonly lenient?: boolean;
+  /** Default 0. */
+  readonly lowestVersion?: Version;
+}
+
 export const DEFAULT_TIMEOUT = 120;
 
 export function checkOptions({ version, timeout, maxRecords, timers }: ConnectionOptions): void {

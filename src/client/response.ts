@@ -60,27 +60,51 @@ interface PrefixPdus {
   readonly flags: Column;
 }
 
+export interface ResponseRules {
+  readonly maxRecords: number;
+  /** Take records that cannot be right as they are. */
+  readonly keepFaulty: boolean;
+  /** Take a record that is announced twice once. In a delta that would hide that the two ends have drifted apart. */
+  readonly allowRepeats: boolean;
+}
+
+/** Throws if a router must refuse this ASPA PDU (8210bis section 5.12). */
+function checkAspa(flags: number, { customer, providers }: AspaRecord, pdu: Buffer): void {
+  const fault = (code: number, text: string): ProtocolError =>
+    new ProtocolError(code, `the ASPA of AS${customer} ${text}`, pdu);
+  if (flags === WITHDRAW) {
+    if (providers.length > 0) throw fault(ErrorCode.CorruptData, 'is withdrawn with a list of providers');
+  } else if (providers.length === 0) {
+    throw fault(ErrorCode.AspaProviderListError, 'has no provider');
+  } else if (providers.length > 1 && providers.includes(0)) {
+    throw fault(ErrorCode.AspaProviderListError, 'has AS0 beside other providers');
+  } else if (providers.some((provider, index) => index > 0 && provider <= providers[index - 1])) {
+    throw fault(ErrorCode.AspaProviderListError, 'has providers that are repeated or not in ascending order');
+  }
+}
+
 export class Response {
   readonly #version: Version;
-  readonly #maxRecords: number;
+  readonly #rules: ResponseRules;
   readonly #ipv4: PrefixPdus = { rows: new VrpBuffer(4), flags: new Column() };
   readonly #ipv6: PrefixPdus = { rows: new VrpBuffer(6), flags: new Column() };
   readonly #routerKeys: Array<{ flags: number; key: KeyRecord }> = [];
-  /** A withdrawal has no providers. */
-  readonly #aspas: AspaRecord[] = [];
+  readonly #aspas: Array<{ flags: number; aspa: AspaRecord }> = [];
   readonly #prefix = prefixSlot();
   #listBytes = 0;
   size = 0;
+  /** Whether `changeTo` has passed over a repeated announcement. */
+  hasRepeats = false;
 
-  constructor(version: Version, maxRecords: number) {
+  constructor(version: Version, rules: ResponseRules) {
     this.#version = version;
-    this.#maxRecords = maxRecords;
+    this.#rules = rules;
   }
 
   /** Takes the whole payload PDU that `input` is at. */
   add(input: Framer): void {
-    if (++this.size > this.#maxRecords) {
-      throw new InputError('limit', `the response has more than the limit of ${this.#maxRecords} records`);
+    if (++this.size > this.#rules.maxRecords) {
+      throw new InputError('limit', `the response has more than the limit of ${this.#rules.maxRecords} records`);
     }
     const { type, length } = input;
     if (type === PduType.Ipv4Prefix || type === PduType.Ipv6Prefix) {
@@ -121,7 +145,8 @@ export class Response {
     prefix.w2 = ipv6 ? bytes.readInt32BE(at + 20) : 0;
     prefix.w3 = ipv6 ? bytes.readInt32BE(at + 24) : 0;
     const fault = vrpFault(prefix, maxLength);
-    if (fault) throw input.fault(ErrorCode.CorruptData, `${formatPrefix(prefix)} max ${maxLength}: ${fault}`);
+    if (fault && !this.#rules.keepFaulty)
+      throw input.fault(ErrorCode.CorruptData, `${formatPrefix(prefix)} max ${maxLength}: ${fault}`);
     const asn = bytes.readUInt32BE(at + (ipv6 ? 28 : 16));
     const { rows, flags } = ipv6 ? this.#ipv6 : this.#ipv4;
     flags.set(rows.size, bytes[at + 8] & ANNOUNCE);
@@ -141,19 +166,10 @@ export class Response {
   #addAspa(pdu: Buffer): void {
     const customer = pdu.readUInt32BE(8);
     const providers = Array.from({ length: pdu.length / 4 - 3 }, (_, index) => pdu.readUInt32BE(12 + 4 * index));
-    const fault = (code: number, text: string): ProtocolError =>
-      new ProtocolError(code, `the ASPA of AS${customer} ${text}`, pdu);
     if (hasOldAspaLayout(pdu)) throw new ProtocolError(ErrorCode.CorruptData, OLD_ASPA_LAYOUT, pdu);
-    if ((pdu[2] & ANNOUNCE) === WITHDRAW) {
-      if (providers.length > 0) throw fault(ErrorCode.CorruptData, 'is withdrawn with a list of providers');
-    } else if (providers.length === 0) {
-      throw fault(ErrorCode.AspaProviderListError, 'has no provider');
-    } else if (providers.length > 1 && providers.includes(0)) {
-      throw fault(ErrorCode.AspaProviderListError, 'has AS0 beside other providers');
-    } else if (providers.some((provider, index) => index > 0 && provider <= providers[index - 1])) {
-      throw fault(ErrorCode.AspaProviderListError, 'has providers that are repeated or not in ascending order');
-    }
-    checkLimit('ASPAs', this.#aspas.push({ customer, providers, ...NO_PROVENANCE }) / 2);
+    const [flags, aspa] = [pdu[2] & ANNOUNCE, { customer, providers, ...NO_PROVENANCE }];
+    if (!this.#rules.keepFaulty) checkAspa(flags, aspa, pdu);
+    checkLimit('ASPAs', this.#aspas.push({ flags, aspa }) / 2);
   }
 
   *#vrpChange({ rows, flags }: PrefixPdus, held: VrpSet): Steps<[added: VrpSet, removed: VrpSet]> {
@@ -171,7 +187,7 @@ export class Response {
         let state = before;
         // The PDUs for one VRP, from the first to arrive.
         for (let at = end - 1; at >= start; at--) {
-          if (flags.at(order[at]) === state) throw this.#vrpMisfit(rows, row, state);
+          if (flags.at(order[at]) === state && !this.#passOverRepeat(state)) throw this.#vrpMisfit(rows, row, state);
           state = flags.at(order[at]);
         }
         if (state !== before) (state === ANNOUNCE ? added : removed).copy(rows, row, 0);
@@ -179,6 +195,12 @@ export class Response {
       }
     });
     return [added.finish(), removed.finish()];
+  }
+
+  #passOverRepeat(flags: number): boolean {
+    if (flags !== ANNOUNCE || !this.#rules.allowRepeats) return false;
+    this.hasRepeats = true;
+    return true;
   }
 
   #vrpMisfit(rows: VrpRows, row: number, flags: number): ProtocolError {
@@ -193,7 +215,7 @@ export class Response {
     const before = new Map(held.map((key) => [identity(key), key]));
     const after = new Map(before);
     for (const { flags, key } of this.#routerKeys) {
-      if (after.has(identity(key)) === (flags === ANNOUNCE)) {
+      if (after.has(identity(key)) === (flags === ANNOUNCE) && !this.#passOverRepeat(flags)) {
         throw misfit(flags, `the router key ${key.ski} of AS${key.asn}`, routerKeyPdu(key, this.#version, flags));
       }
       if (flags === ANNOUNCE) after.set(identity(key), key);
@@ -207,9 +229,9 @@ export class Response {
     if (this.#aspas.length === 0) return [[], []];
     const before = new Map(held.map((aspa) => [aspa.customer, aspa]));
     const after = new Map(before);
-    for (const aspa of this.#aspas) {
+    for (const { flags, aspa } of this.#aspas) {
       const { customer } = aspa;
-      if (aspa.providers.length > 0) after.set(customer, aspa);
+      if (flags === ANNOUNCE) after.set(customer, aspa);
       else if (!after.delete(customer))
         throw misfit(WITHDRAW, `the ASPA of AS${customer}`, aspaPdu(customer, [], WITHDRAW));
     }

@@ -34,6 +34,7 @@ export class RouterSession {
   /** Whether the cache has answered in `version`. */
   negotiated = false;
   readonly #maxRecords: number;
+  readonly #lenient: boolean;
   readonly #input = new Framer();
   #awaiting: 'reset' | 'serial' | undefined;
   #response: Response | undefined;
@@ -43,9 +44,10 @@ export class RouterSession {
   /** The serial of a Serial Notify that has not been acted on. */
   #notified: number | undefined;
 
-  constructor(version: Version, maxRecords: number) {
+  constructor(version: Version, maxRecords: number, lenient = false) {
     this.version = version;
     this.#maxRecords = maxRecords;
+    this.#lenient = lenient;
   }
 
   /** Records so far in the response under way. */
@@ -119,7 +121,11 @@ export class RouterSession {
       this.#notified = positionOf(this.#takeInSession()).serial;
     } else if (type === PduType.CacheResponse && this.#awaiting && !response) {
       this.#sessionId = this.#takeInSession().readUInt16BE(2);
-      this.#response = new Response(this.version, this.#maxRecords);
+      this.#response = new Response(this.version, {
+        maxRecords: this.#maxRecords,
+        keepFaulty: this.#lenient,
+        allowRepeats: this.#lenient && this.#awaiting === 'reset',
+      });
     } else if (type === PduType.CacheReset && this.#awaiting === 'serial' && !response) {
       input.take();
       this.#awaiting = undefined;

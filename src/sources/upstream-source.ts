@@ -1,16 +1,18 @@
 import { EventEmitter } from 'node:events';
-import { CacheError } from '../client/errors.ts';
+import { CacheError, VersionRefused } from '../client/errors.ts';
 import { Follower, type Sync } from '../client/follower.ts';
 import type { ConnectionOptions } from '../client/options.ts';
 import { sendSerialQuery } from '../client/single-query.ts';
 import type { Export } from '../formats/export.ts';
 import { ErrorCode, STALE_DATA_TEXT } from '../protocol/error-report.ts';
-import type { Position } from '../protocol/pdu.ts';
+import { HIGHEST_VERSION, type Position } from '../protocol/pdu.ts';
 import { isNewerSerial } from '../protocol/serial.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { InputError } from '../runtime/errors.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
+import { runSliced } from '../runtime/slices.ts';
 import type { Address } from '../transport/address.ts';
+import { cleanTable } from './clean-table.ts';
 import type { Report, Revocation, Source, SourceEvents } from './source.ts';
 
 export interface UpstreamOptions extends ConnectionOptions {
@@ -25,10 +27,16 @@ const FIRST_RETRY_SECONDS = 10;
 /** Seconds. Routers are waiting for the outcome. */
 const ASK_TIMEOUT = 3;
 
-function revocationIn(error: Error): Revocation | undefined {
+function revocationIn(error: unknown): Revocation | undefined {
   if (!(error instanceof CacheError)) return undefined;
   if (error.errorCode === ErrorCode.CacheShutdown) return 'gone';
   return error.code === 'no-data' && error.message.includes(STALE_DATA_TEXT) ? 'stale' : undefined;
+}
+
+function failure(error: unknown): Report<Export> {
+  if (!(error instanceof VersionRefused)) return { kind: 'failed', error, revoked: revocationIn(error) };
+  const problem = 'a mirror needs RTR version 2 from its leader; check --max-version there';
+  return { kind: 'failed', error: new InputError(error.code, problem) };
 }
 
 /** Another cache, followed over RTR. Each End of Data is a reading, dated then and valid until Expire. */
@@ -51,12 +59,16 @@ export class UpstreamSource extends EventEmitter<SourceEvents<Export>> implement
     let asked = 0;
     this.#follower = new Follower(
       address,
-      { ...options, timers: { retry: FIRST_RETRY_SECONDS } },
       {
-        synced: (sync) => void this.emit('report', this.#reportOf(sync, (performance.now() - asked) / 1000)),
+        ...options,
+        timers: { retry: FIRST_RETRY_SECONDS },
+        ...(options.mirror ? { lowestVersion: 2 } : { lenient: true }),
+      },
+      {
+        synced: async (sync) => void this.emit('report', await this.#reportOf(sync, asked).catch(failure)),
         state: (state, error) => {
           if (state === 'resetting' || state === 'syncing') asked = performance.now();
-          if (error) this.emit('report', { kind: 'failed', error, revoked: revocationIn(error) });
+          if (error) this.emit('report', failure(error));
           if (error || state === 'established' || state === 'closed') this.#settled?.();
         },
       },
@@ -79,13 +91,19 @@ export class UpstreamSource extends EventEmitter<SourceEvents<Export>> implement
     void this.#follower.close();
   }
 
-  #reportOf({ table, version, position }: Sync, seconds: number): Report<Export> {
-    if (this.#options.mirror && version !== 2) {
-      const problem = 'a mirror needs RTR version 2 from its leader; check --max-version there';
-      return { kind: 'failed', error: new InputError('unknown-format', problem) };
+  async #reportOf({ table, version, position }: Sync, asked: number): Promise<Report<Export>> {
+    const { mirror, version: highest = HIGHEST_VERSION } = this.#options;
+    const cleaned = await runSliced(cleanTable(table));
+    // The leader's serial names the leader's table, so a mirror takes that as it is or not at all.
+    if (mirror && cleaned.skipped > 0) {
+      const problem = `a mirror cannot leave out a record that cannot be right, so mend the leader: ${cleaned.examples[0]}`;
+      throw new InputError('bad-entries', problem);
     }
-    const content = { table, skipped: 0, examples: [], warnings: [] };
-    return { kind: 'read', content, seconds, upstream: { ...position, version, expire: this.#follower.timers.expire } };
+    const lacking = version === 0 ? 'router keys or ASPAs' : 'ASPAs';
+    const lowered = version < highest ? [`it speaks only RTR version ${version}, which has no ${lacking}`] : [];
+    const content = { ...cleaned, table: mirror ? table : cleaned.table, warnings: [...cleaned.warnings, ...lowered] };
+    const upstream = { ...position, version, expire: this.#follower.timers.expire };
+    return { kind: 'read', content, seconds: (performance.now() - asked) / 1000, upstream };
   }
 
   /** On a connection of its own, since a Serial Query on the follower's must name the serial that the follower has. */
