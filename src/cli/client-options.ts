@@ -65,7 +65,12 @@ export function withClientOptions(command: Command): Command {
 
 export function proxyVariables(): ProxyVariables {
   const read = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name];
-  return { HTTP_PROXY: read('HTTP_PROXY'), HTTPS_PROXY: read('HTTPS_PROXY'), NO_PROXY: read('NO_PROXY') };
+  return {
+    HTTP_PROXY: read('HTTP_PROXY'),
+    HTTPS_PROXY: read('HTTPS_PROXY'),
+    ALL_PROXY: read('ALL_PROXY'),
+    NO_PROXY: read('NO_PROXY'),
+  };
 }
 
 export async function readToken(path: string, what: string): Promise<string> {

@@ -35,12 +35,15 @@ const SYSTEM_ERRORS: Record<string, string> = {
   EAI_AGAIN: 'the name could not be looked up',
   ECONNREFUSED: 'connection refused',
   ECONNRESET: 'connection reset by the peer',
+  EHOSTUNREACH: 'no route to the host',
   EISDIR: 'it is a directory',
+  ENETUNREACH: 'the network is unreachable',
   ENOENT: 'no such file or directory',
   ENOSPC: 'the disk is full',
   ENOTDIR: 'part of the path is not a directory',
   ENOTFOUND: 'no such host',
   EROFS: 'the file system is read-only',
+  ETIMEDOUT: 'it timed out',
 };
 
 /** The `code` of a Node.js system error, such as ENOENT. */
@@ -48,11 +51,17 @@ export function systemCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
-/** Any thrown value in a few plain words. */
+/** Any thrown value in a few plain words, and never in none. */
 export function reason(error: unknown): string {
+  // A host with several addresses gives an error for each, under one that has no message.
+  if (error instanceof AggregateError && error.errors.length > 0)
+    return [...new Set(error.errors.map(reason))].join(', and ');
   // OpenSSL's own message is a line of its source code.
   if (error instanceof Error && 'library' in error && 'reason' in error) return String(error.reason);
-  return SYSTEM_ERRORS[systemCode(error) ?? ''] ?? (error instanceof Error ? error.message : String(error));
+  const code = systemCode(error);
+  const text = SYSTEM_ERRORS[code ?? ''] ?? (error instanceof Error ? error.message : String(error));
+  if (text.trim() !== '') return text;
+  return error instanceof Error && error.cause instanceof Error ? reason(error.cause) : (code ?? 'no reason was given');
 }
 
 /** Escapes what could break a line, drive a terminal or reorder the text around it. */

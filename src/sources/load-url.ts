@@ -1,15 +1,18 @@
 // Runs on the loader thread, so that neither TLS nor a slow server touches the routers' thread.
 
-import { STATUS_CODES } from 'node:http';
 import { Agent, type Dispatcher, ProxyAgent } from 'undici';
 import { type Chunks, tooLarge } from '../formats/bytes.ts';
 import { InputError, locate, RtrelayError, reason, systemCode, TransportError } from '../runtime/errors.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
+import { ADDRESS_ATTEMPT_MS } from '../transport/connect.ts';
 import { tlsOptions } from '../transport/tls.ts';
+import { statusFault } from './http-status.ts';
 import type { Loaded, UrlJob } from './loader.ts';
 import { proxyFor } from './proxy.ts';
 
 const REDIRECTS = 5;
+/** The time limit leaves room for several addresses and a TLS handshake. */
+const CONNECTING = { autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS, timeout: 6 * ADDRESS_ATTEMPT_MS };
 
 function authorization({ username, password }: URL, token: string | undefined): string | undefined {
   if (token !== undefined) return `Bearer ${token}`;
@@ -29,8 +32,8 @@ function send(url: URL, job: UrlJob): Promise<Dispatcher.ResponseData> {
   const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 };
   const proxy = proxyFor(url, job.proxies);
   const agent = proxy
-    ? new ProxyAgent({ uri: proxy.uri, requestTls: tls, proxyTls: { ca: tls.ca }, proxyTunnel: false })
-    : new Agent({ connect: tls });
+    ? new ProxyAgent({ uri: proxy.uri, requestTls: tls, proxyTls: { ca: tls.ca, ...CONNECTING }, proxyTunnel: false })
+    : new Agent({ connect: { ...tls, ...CONNECTING } });
   const headers = {
     'user-agent': job.userAgent ?? `rtrelay/${PACKAGE_VERSION}`,
     'accept-encoding': 'gzip',
@@ -59,14 +62,6 @@ async function follow(job: UrlJob): Promise<Dispatcher.ResponseData> {
   }
 }
 
-function statusFault(status: number): TransportError {
-  const answer = `the server answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();
-  if (status === 204 || status === 503) return new TransportError('not-ready', `${answer}: it is not ready yet`);
-  if (status === 401 || status === 403)
-    return new TransportError('authentication', `${answer}; check --bearer-token-file or --cert`);
-  return new TransportError('http', `${answer}; check the address`);
-}
-
 function networkFault(error: unknown, receiving: boolean): RtrelayError {
   if (receiving) return new InputError('truncated', `the download is cut short: ${reason(error)}`);
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
@@ -91,7 +86,7 @@ export async function loadUrl<Content>(
     const { statusCode, headers, body } = await follow(job);
     body.on('error', () => {});
     if (statusCode === 304 && job.validators) return undefined;
-    if (statusCode !== 200) throw statusFault(statusCode);
+    if (statusCode !== 200) throw statusFault(statusCode, headers);
     if (Number(headers['content-length']) > limit) throw tooLarge(limit);
     const [etag, lastModified] = [headers.etag, headers['last-modified']].map((value) => [value].flat()[0]);
     receiving = true;

@@ -4,6 +4,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { RtrelayError } from '../runtime/errors.ts';
 import { loadFile } from './load-file.ts';
 import type { Job, Loadable, Message, Reader } from './loader.ts';
+import { RetryLater } from './retry-later.ts';
 
 const { job, reader }: { job: Job; reader: Reader<unknown> } = workerData;
 
@@ -26,5 +27,6 @@ try {
 } catch (error) {
   if (!(error instanceof RtrelayError)) throw error;
   const { name, code, message } = error;
-  parentPort?.postMessage({ refused: { name, code, message } } satisfies Message);
+  const retryAfter = error instanceof RetryLater ? error.seconds : undefined;
+  parentPort?.postMessage({ refused: { name, code, message, retryAfter } } satisfies Message);
 }

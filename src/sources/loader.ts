@@ -9,6 +9,7 @@ import { atMost, type Clock, systemClock } from '../runtime/clock.ts';
 import { InputError, type InputErrorCode, reason, TransportError, type TransportErrorCode } from '../runtime/errors.ts';
 import type { TlsCredentials } from '../transport/tls.ts';
 import type { ProxyVariables } from './proxy.ts';
+import { RetryLater } from './retry-later.ts';
 
 /** What a module exports, as `loadable`, for the thread to read a file with. */
 export interface Loadable<Content> {
@@ -61,7 +62,9 @@ export interface Loaded<Content> {
 
 /** The thread says `imported`, and then gives its answer. */
 export type Message =
-  'imported' | { loaded: Loaded<unknown> | undefined } | { refused: { name: string; code: string; message: string } };
+  | 'imported'
+  | { loaded: Loaded<unknown> | undefined }
+  | { refused: { name: string; code: string; message: string; retryAfter?: number } };
 
 /** By way of dist/, so that it is also found when the sources run unbuilt. */
 const DIST = new URL('../../dist/', import.meta.url);
@@ -104,7 +107,8 @@ export function runLoader<Content>(
     worker.on('message', (answer: Message) => {
       if (answer === 'imported') return;
       if ('loaded' in answer) return resolve(answer.loaded as Loaded<Content> | undefined);
-      const { name, code, message } = answer.refused;
+      const { name, code, message, retryAfter } = answer.refused;
+      if (retryAfter) return reject(new RetryLater(code as TransportErrorCode, message, retryAfter));
       reject(
         name === 'InputError'
           ? new InputError(code as InputErrorCode, message)

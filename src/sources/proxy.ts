@@ -6,6 +6,8 @@ import { isWithin, parseNetwork } from '../transport/networks.ts';
 export interface ProxyVariables {
   readonly HTTP_PROXY?: string;
   readonly HTTPS_PROXY?: string;
+  /** For a scheme that has no variable of its own. */
+  readonly ALL_PROXY?: string;
   readonly NO_PROXY?: string;
 }
 
@@ -23,8 +25,11 @@ function exempts(entry: string, url: URL): boolean {
 
 /** The proxy to reach `url` through, and the variable that names it. */
 export function proxyFor(url: URL, variables: ProxyVariables = {}): { uri: string; variable: string } | undefined {
-  const variable = url.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+  const own = url.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+  const variable = variables[own] ? own : 'ALL_PROXY';
   const value = variables[variable];
+  // ALL_PROXY is often set for the sake of other programs, to a kind of proxy that rtrelay does not speak to.
+  if (variable === 'ALL_PROXY' && /^socks\w*:\/\//i.test(value ?? '')) return undefined;
   if (!value || variables.NO_PROXY?.split(/[\s,]+/).some((entry) => entry && exempts(entry, url))) return undefined;
   const uri = value.includes('://') ? value : `http://${value}`;
   // The value is not shown, since it may hold a password.

@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { type HttpOptions, type Reader, runLoader, type Validators } from './loader.ts';
+import { RetryLater } from './retry-later.ts';
 import type { Report, Source, SourceEvents, Urgency } from './source.ts';
 
 export interface UrlSourceOptions {
@@ -25,8 +26,10 @@ export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> impl
   /** Of the last body that could be read. */
   #validators: Validators | undefined;
   #unconditional = false;
-  /** Undefined once a load has worked. */
-  #earlyFailures: number | undefined = 0;
+  /** The server has sent Retry-After, and neither that time nor an operator has come yet. */
+  #toldToWait = false;
+  #failuresInARow = 0;
+  #hasLoaded = false;
 
   constructor(reader: Reader<Content>, url: string, options: UrlSourceOptions) {
     super();
@@ -39,6 +42,7 @@ export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> impl
 
   refresh(urgency: Urgency): Promise<void> {
     this.#unconditional ||= urgency !== 'poll';
+    if (urgency === 'force') this.#toldToWait = false;
     return this.#flight.request();
   }
 
@@ -48,17 +52,31 @@ export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> impl
   }
 
   async #load(): Promise<void> {
+    if (this.#toldToWait) return;
     const { signal } = this.#stop;
     this.#retry.cancel();
     try {
       const report = await this.#fetch();
-      this.#earlyFailures = undefined;
+      this.#failuresInARow = 0;
+      this.#hasLoaded = true;
       this.emit('report', report);
     } catch (error) {
-      if (!signal.aborted) this.emit('report', { kind: 'failed', error });
+      if (signal.aborted) return;
+      this.#retryAfter(error);
+      this.emit('report', { kind: 'failed', error });
     }
-    if (this.#earlyFailures === undefined || signal.aborted) return;
-    this.#retry.set(backoffSeconds(this.#earlyFailures++) * 1000, () => void this.#flight.request());
+  }
+
+  /** Once a load has worked, the next poll is soon enough, unless the server names a time. */
+  #retryAfter(error: unknown): void {
+    const asked = error instanceof RetryLater ? error.seconds : 0;
+    if (asked === 0 && this.#hasLoaded) return;
+    const backoff = backoffSeconds(this.#failuresInARow++);
+    this.#toldToWait = asked > 0;
+    this.#retry.set(Math.max(asked, backoff) * 1000, () => {
+      this.#toldToWait = false;
+      void this.#flight.request();
+    });
   }
 
   async #fetch(): Promise<Report<Content>> {

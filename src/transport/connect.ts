@@ -15,6 +15,12 @@ export interface ConnectOptions {
   readonly signal?: AbortSignal;
 }
 
+/**
+ * For a host with several addresses. Node.js gives up on each but the last after 250 ms, which is less than a long
+ * path or one lost packet takes. This allows for two lost packets.
+ */
+export const ADDRESS_ATTEMPT_MS = 5000;
+
 function cannotConnect(error: unknown): TransportError {
   return new TransportError('connect', `cannot connect: ${reason(error)}`, { cause: error });
 }
@@ -29,9 +35,11 @@ async function signedConnection(endpoint: Endpoint, key: string): Promise<Socket
 export async function connect({ host, port }: Endpoint, options: ConnectOptions): Promise<Link> {
   const { clock, handshake, timeout, signal, md5Key } = options;
   signal?.throwIfAborted();
+  // A dead first address must leave time for the next.
+  const autoSelectFamilyAttemptTimeout = Math.ceil(Math.min(ADDRESS_ATTEMPT_MS, (timeout * 1000) / 2));
   const socket =
     md5Key === undefined
-      ? createConnection({ host, port, ...SOCKET_OPTIONS })
+      ? createConnection({ host, port, ...SOCKET_OPTIONS, autoSelectFamilyAttemptTimeout })
       : await signedConnection({ host, port }, md5Key);
   const connected = new Promise<void>((resolve, reject) => {
     socket.once('connect', resolve);
