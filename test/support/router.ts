@@ -113,11 +113,20 @@ export async function connectRouter(port: number, options: Partial<NetConnectOpt
   const reader = pduReader(socket);
   await once(socket, 'connect');
 
+  /** Of the last Cache Response. */
+  let session: number | undefined;
+
   /** The next answer, with any Serial Notifies that came before it. */
   const answer = async () => {
     const notifies: number[] = [];
     let first = await reader.pdu();
-    for (; first[1] === 0; first = await reader.pdu()) notifies.push(first.readUInt32BE(8));
+    for (; first[1] === 0; first = await reader.pdu()) {
+      // A real router flushes its table on this (RFC 8210 section 5.1).
+      if (session !== undefined && first.readUInt16BE(2) !== session)
+        throw new Error(`a Serial Notify from outside session ${session}: ${hex(first)}`);
+      notifies.push(first.readUInt32BE(8));
+    }
+    if (first[1] === 3) session = first.readUInt16BE(2);
     const pdus = [first];
     while (first[1] === 3 && pdus[pdus.length - 1][1] !== 7) pdus.push(await reader.pdu());
     const kind = { 3: 'response', 8: 'cache-reset', 10: `error ${first.readUInt16BE(2)}` }[first[1]];
