@@ -78,8 +78,9 @@ mirrors:
   replicas: 0
   # The disruption budget.
   maxUnavailable: 1
-  # Node labels to spread over, where the cluster allows.
-  spreadOver: [kubernetes.io/hostname, topology.kubernetes.io/zone]
+  # Node labels to spread over, where the cluster allows. Add topology.kubernetes.io/zone only if every node has it:
+  # the scheduler does no spreading at all over nodes that lack one of these labels.
+  spreadOver: [kubernetes.io/hostname]
   resources:
     requests: { cpu: 100m, memory: 256Mi }
   podAnnotations: {}

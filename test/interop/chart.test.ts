@@ -113,6 +113,10 @@ test('selectors pick the right pods', async (context) => {
   expect(picked(get('Service', 'rtrelay').spec.selector)).toEqual(['mirror']);
   expect(picked(get('Service', 'rtrelay-metrics').spec.selector)).toEqual(['leader', 'mirror']);
   expect(picked(get('PodDisruptionBudget', 'rtrelay-mirror').spec.selector)).toEqual(['mirror']);
+  // A node that lacks any one of the keys gets no spreading at all, and only this one is on every node.
+  expect(pods.mirror.spec.topologySpreadConstraints.map(({ topologyKey }) => topologyKey)).toEqual([
+    'kubernetes.io/hostname',
+  ]);
   expect(picked(pods.mirror.spec.topologySpreadConstraints[0].labelSelector)).toEqual(['mirror']);
   for (const role of ['leader', 'mirror'])
     expect(picked(get('NetworkPolicy', `rtrelay-${role}`).spec.podSelector)).toEqual([role]);
@@ -120,6 +124,16 @@ test('selectors pick the right pods', async (context) => {
   expect(admitted('leader')).toEqual([[[8282], ['mirror']], http]);
   expect(admitted('mirror')[1]).toEqual(http);
   expect(admitted('mirror')[0].flat()).toEqual([8022, 8282, 8324, 'ipBlock', 'test']);
+});
+
+test('an empty allow list is refused, since it would admit everybody', async (context) => {
+  await expect(render(context, { config: { allow: [] } })).rejects.toThrow('config.allow is empty');
+});
+
+test('--ssh-kex goes to the pods that routers reach', async (context) => {
+  const { objects } = await render(context, { mirrors: { replicas: 1 }, config: { 'ssh-kex': 'ecdh-sha2-nistp384' } });
+  const having = objects.filter(({ kind, data }) => kind === 'ConfigMap' && /ssh-kex/.test(data['rtrelay.yaml']));
+  expect(having.map(({ metadata }) => metadata.name)).toEqual([expect.stringContaining('mirror')]);
 });
 
 test('an edit to SLURM restarts nothing, and one to the data settings only the leader', async (context) => {

@@ -56,8 +56,11 @@ tcp: 8282
 {{- if not $ports }}{{ fail "enable at least one of tcp, ssh and tls" }}{{ end -}}
 
 {{- /* On a leader, the first would shut out, downgrade or flush its mirrors. Keys in neither list concern the data. */ -}}
-{{- $forRouters := list "allow" "max-routers" "max-version" "md5-key" "on-shutdown" "ssh-legacy" "ssh-user" -}}
+{{- $forRouters := list "allow" "max-routers" "max-version" "md5-key" "on-shutdown" "ssh-kex" "ssh-legacy" "ssh-user" -}}
 {{- $forAll := list "history" "log-format" "log-level" "max-age" "notify-interval" "router-metrics" "rtr-expire" "rtr-refresh" "rtr-retry" -}}
+{{- if and (hasKey $values.config "allow") (not $values.config.allow) -}}
+  {{- fail "config.allow is empty; list the routers' networks, or leave it out to admit everybody" -}}
+{{- end -}}
 {{- $config := dict -}}
 {{- range $key, $value := $values.config -}}
   {{- $owner := ternary (include "rtrelay.front" $) "leader" (has $key $forRouters) -}}
