@@ -1,6 +1,7 @@
 import { isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { InputError, quote } from '../runtime/errors.ts';
 import { readTextFile } from '../runtime/files.ts';
+import { nearest } from './nearest.ts';
 import { keyOf, OPTION_LIST, variableOf } from './serve-options.ts';
 
 /** The texts given for a setting, and where, for messages. */
@@ -16,26 +17,9 @@ const KEYS = new Map([
   ),
 ]);
 
-function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (const [i, letter] of [...a].entries()) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++)
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (letter === b[j] ? 0 : 1)));
-    row = next;
-  }
-  return row[b.length];
-}
-
 function suggestion(key: string): string {
-  const typed = keyOf(key.slice(0, 64)).replaceAll('_', '-');
-  const ranked = [...KEYS.keys()]
-    .map((known) => ({ known, distance: editDistance(typed, known) }))
-    .sort((a, b) => a.distance - b.distance);
-  const [{ known, distance }] = ranked;
-  return distance <= Math.max(2, known.length / 3)
-    ? `did you mean ${known}?`
-    : 'keys are the flags of rtrelay serve --help, without dashes in front';
+  const known = nearest(keyOf(key).replaceAll('_', '-'), KEYS.keys());
+  return known ? `did you mean ${known}?` : 'keys are the flags of rtrelay serve --help, without dashes in front';
 }
 
 /** Reads the YAML file of `--config`, by option name. */

@@ -21,6 +21,10 @@ import type { Settings } from './settings.ts';
 /** What the StayRTR command line can ask for, and `serve` has no option for. */
 export interface StayrtrOverrides {
   readonly http?: Pick<HttpOptions, 'userAgent' | 'accept' | 'proxies'>;
+  /** The certificates that HTTPS sources are checked against if `--ca` is not given. */
+  readonly defaultCa?: () => Promise<string>;
+  /** Puts a message in the terms of this command line. */
+  readonly reword?: (message: string) => string;
   readonly conditions?: SourceOptions['conditions'];
   readonly freezeSlurm?: boolean;
   readonly ssh?: Pick<SshServerOptions, 'authorizedKeys' | 'anyUserWithKey'>;
@@ -106,11 +110,12 @@ export async function loadSourceOptions(settings: Settings, overrides: StayrtrOv
     flags,
     sources.map(({ name }) => name),
   );
-  const credentials = async (url: string): Promise<HttpOptions> => ({
-    proxies: connection.proxies,
-    ...overrides.http,
-    ...(await httpCredentials(url, settings)),
-  });
+  const fetches = [...sources, ...settings.slurm, settings.routes].some((location) => location?.kind === 'url');
+  const defaultCa = fetches && settings.ca === undefined ? await overrides.defaultCa?.() : undefined;
+  const credentials = async (url: string): Promise<HttpOptions> => {
+    const given = await httpCredentials(url, settings);
+    return { proxies: connection.proxies, ...overrides.http, ...given, ca: given.ca ?? defaultCa };
+  };
   if (connection.md5Key !== undefined)
     await (await import('../transport/md5.ts')).checkMd5([{ key: connection.md5Key }]);
   for (const source of sources) {

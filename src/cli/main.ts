@@ -3,11 +3,13 @@ import { CommanderError } from 'commander';
 import { RtrelayError, reason, systemCode } from '../runtime/errors.ts';
 import { Exit, note } from './output.ts';
 import { createProgram } from './program.ts';
+import { exit } from './stopping.ts';
 
 function failure(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Failed;
   // Anything unforeseen is a fault in rtrelay, and its stack is what a report needs.
-  if (error instanceof RtrelayError || systemCode(error)?.match(/^E[A-Z]+$/)) note((error as Error).message);
+  if (error instanceof RtrelayError || systemCode(error)?.match(/^E[A-Z]+$/))
+    note((error as Error).message || reason(error));
   else console.error('rtrelay: internal error:', error);
   return Exit.Failed;
 }
@@ -28,8 +30,4 @@ try {
 } catch (error) {
   process.exitCode = failure(error);
 }
-// Pipes are written asynchronously, so wait until they have taken everything.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write('', resolve))),
-);
-process.exit();
+await exit();

@@ -27,6 +27,8 @@ export interface OptionSpec<Value> {
   readonly reloads?: boolean;
   /** Taken from a variable only, never from a flag or the file. */
   readonly secret?: boolean;
+  /** Leaving it out means everybody, so an empty list, which reads as nobody, is refused. */
+  readonly neverEmpty?: boolean;
   /** Gets the texts that were given, which may be none. */
   read(texts: readonly string[]): Value;
 }
@@ -229,7 +231,7 @@ const ROUTERS = {
   maxVersion: live(
     many('[CIDR=]N', versionCap, 'highest protocol version, for routers that expect an older ASPA layout', '2'),
   ),
-  allow: live({ ...many('CIDR', parseNetwork, 'who may connect'), default: 'all' }),
+  allow: live({ ...many('CIDR', parseNetwork, 'who may connect'), default: 'all', neverEmpty: true }),
   maxRouters: live(one('N', integer(1, 1_000_000), '10000', 'how many may be connected')),
   onShutdown: live(
     one(

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { preload } from '../sources/preload.ts';
 import { keepLargeBlocksMapped } from './allocator.ts';
@@ -5,6 +6,16 @@ import type { StayrtrOverrides } from './load-config.ts';
 import { Exit } from './output.ts';
 import type { Service } from './service.ts';
 import { type Flags, readSettings, type Settings } from './settings.ts';
+import { stopSignal } from './stopping.ts';
+
+/** For draining routers and saving. With the last steps it stays within the 30 s that Kubernetes waits. */
+const STOP_SECONDS = 20;
+
+async function readAndPreload(read: () => Promise<Settings>): Promise<Settings> {
+  const settings = await read();
+  for (const source of settings.sources) if (source.kind === 'file') await preload(source.path);
+  return settings;
+}
 
 /** Runs until a signal ends it. `read` is called again on each SIGHUP. */
 export async function run(read: () => Promise<Settings>, overrides: StayrtrOverrides = {}): Promise<number> {
@@ -16,19 +27,28 @@ export async function run(read: () => Promise<Settings>, overrides: StayrtrOverr
   });
   // Before anything else, since by default these signals kill.
   process.on('SIGHUP', () => void reloads.request());
-  const stop = new Promise<string>((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
-  const settings = await read();
-  for (const source of settings.sources) if (source.kind === 'file') await preload(source.path);
+  const stop = stopSignal();
+  const settings = await Promise.race([readAndPreload(read), stop.then(() => undefined)]);
+  if (!settings) return Exit.Done;
   keepLargeBlocksMapped();
   const [{ createLogger }, { Service }] = await Promise.all([import('./logger.ts'), import('./service.ts')]);
-  const log = await createLogger(settings.logLevel, settings.logFormat);
-  const service = new Service(settings, overrides, log);
-  started = service.start().then(() => service);
-  const signal = await Promise.race([stop, started.then(() => stop)]);
-  stopping = true;
-  log.info({}, `stopping on ${signal}`);
-  await service.stop();
-  return Exit.Done;
+  const { log, flush } = await createLogger({
+    level: settings.logLevel,
+    format: settings.logFormat,
+    reword: overrides.reword,
+  });
+  try {
+    const service = new Service(settings, overrides, log);
+    started = service.start().then(() => service);
+    const signal = await Promise.race([stop, started.then(() => stop)]);
+    stopping = true;
+    log.info({}, `stopping on ${signal}`);
+    if (await Promise.race([service.stop().then(() => true), sleep(STOP_SECONDS * 1000, false)])) return Exit.Done;
+    log.error({}, `gave up stopping after ${STOP_SECONDS} s, so the newest state may not be saved; check its disk`);
+    return Exit.Failed;
+  } finally {
+    await flush();
+  }
 }
 
 export async function serve(sources: string[], flags: Flags & { checkConfig?: boolean }): Promise<number> {

@@ -11,6 +11,7 @@ import { reason } from '../runtime/errors.ts';
 import { RtrServer } from '../server/server.ts';
 import { startSchedule } from '../sources/schedule.ts';
 import { type Address, formatAddress } from '../transport/address.ts';
+import { planListeners } from './listeners.ts';
 import { loadAdminToken, loadInputs, loadSecurities, loadSourceOptions, type StayrtrOverrides } from './load-config.ts';
 import { keepingFixed, type Settings } from './settings.ts';
 
@@ -47,6 +48,8 @@ export class Service {
   async start(): Promise<void> {
     const [settings, overrides, log] = [this.#settings, this.#overrides, this.#log];
     const { stateDir, history, mirror, notifyInterval, routerMetrics } = settings;
+    for (const warning of settings.warnings) log.warn({}, warning);
+    const listeners = await planListeners(settings);
     const sourceOptions = await loadSourceOptions(settings, overrides);
     const routes = settings.routes && new RouteWatch(settings.routes, sourceOptions, settings.localAs);
     const store = stateDir === undefined ? undefined : new StateStore(stateDir, clock, log);
@@ -67,14 +70,17 @@ export class Service {
     this.#running = { cache, server };
     server.configure(settings);
     const bound: Address[] = [];
-    for (const [index, address] of settings.listen.entries())
+    for (const [index, address] of listeners.listen.entries())
       bound.push(await server.listen(address, securities[index]));
     for (const listen of bound.map(formatAddress)) log.info({ listen }, `listening for routers on ${listen}`);
     await this.#startSchedule(cache);
-    if (settings.http) {
+    if (listeners.http) {
       const adminToken = (): string | undefined => this.#adminToken;
       const context = { cache, server, clock, log, routerMetrics, adminToken, stayrtr: overrides.routes };
-      this.#http = await (await import('../http/server.ts')).startHttp(settings.http, context);
+      this.#http = await (await import('../http/server.ts')).startHttp(listeners.http, context, {
+        listeners: bound,
+        reword: overrides.reword,
+      });
       log.info({ http: this.#http.url }, `the dashboard, API and metrics are at ${this.#http.url}/`);
     }
     log.info({}, `started; connect a router, or try: ${suggestion(bound[0], settings.md5Key.length > 0)}`);
@@ -113,6 +119,6 @@ export class Service {
 
   async #startSchedule(cache: Cache): Promise<void> {
     this.#schedule?.cancel();
-    this.#schedule = await startSchedule(this.#settings.refresh, clock, this.#log, () => void cache.refresh('poll'));
+    this.#schedule = await startSchedule(this.#settings.refresh, clock, () => void cache.refresh('poll'));
   }
 }

@@ -3,8 +3,10 @@
 import { InputError, locate } from '../runtime/errors.ts';
 import { type Location, parseLocations } from '../sources/location.ts';
 import { checkSchedule } from '../sources/schedule.ts';
+import { refuseBareAddress } from './bare-address.ts';
 import type { Given } from './config-file.ts';
 import { keyOf, OPTION_LIST, type OptionName, type OptionValues, variableOf } from './serve-options.ts';
+import { unknownVariables } from './unknown-variables.ts';
 
 /** As they stood on the command line. A switch that was given is `true`. */
 export type Flags = Partial<Record<OptionName | 'config', string | string[] | true>>;
@@ -12,6 +14,8 @@ export type Flags = Partial<Record<OptionName | 'config', string | string[] | tr
 export type Settings = Omit<OptionValues, 'slurm'> & {
   readonly sources: readonly Location[];
   readonly slurm: readonly Location[];
+  /** What is doubtful about them. */
+  readonly warnings: readonly string[];
 };
 
 function refuse(problem: string): never {
@@ -22,6 +26,14 @@ function fromVariable(name: string, repeatable = false): Given | undefined {
   const origin = variableOf(name);
   const value = process.env[origin];
   return value ? { texts: repeatable ? value.split(',').map((text) => text.trim()) : [value], origin } : undefined;
+}
+
+/** An empty variable otherwise counts as not set. */
+function checkNotEmpty(name: string, found: Given | undefined): void {
+  if (found ? found.texts.length > 0 : process.env[variableOf(name)] !== '') return;
+  refuse(
+    `${found?.origin ?? variableOf(name)} is empty; list the routers' networks, or leave it out to admit everybody`,
+  );
 }
 
 function checkMirror(settings: Settings, given: ReadonlySet<string>): void {
@@ -70,6 +82,7 @@ export async function readSettings(sources: readonly string[], flags: Flags): Pr
         ? (fromVariable(name, spec.repeatable) ?? file?.get(name))
         : { texts: [flag].flat().map(String), origin: `--${keyOf(name)}` };
     if (found) given.add(name);
+    if (spec.neverEmpty) checkNotEmpty(name, found);
     try {
       return [name, spec.read(found?.texts ?? [])];
     } catch (error) {
@@ -80,9 +93,16 @@ export async function readSettings(sources: readonly string[], flags: Flags): Pr
   const texts = sources.length > 0 ? sources : ((fromVariable('sources', true) ?? file?.get('sources'))?.texts ?? []);
   if (texts.length === 0)
     refuse("no source; give the validator's export, as in rtrelay serve /var/db/rpki-client/json");
+  for (const text of texts) refuseBareAddress(text);
   // Whoever turns --max-age off has sources whose dates mean little.
   const maxLag = options.maxAge === undefined && !given.has('maxLag') ? undefined : options.maxLag;
-  const settings = { ...options, maxLag, sources: parseLocations(texts), slurm: parseLocations(options.slurm) };
+  const settings = {
+    ...options,
+    maxLag,
+    sources: parseLocations(texts),
+    slurm: parseLocations(options.slurm),
+    warnings: unknownVariables(process.env),
+  };
   if (settings.mirror) checkMirror(settings, given);
   checkTogether(settings);
   await checkSchedule(settings.refresh);

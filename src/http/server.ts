@@ -1,13 +1,17 @@
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
 import { createRequire } from 'node:module';
-import type { AddressInfo, Socket } from 'node:net';
+import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { Ajv, ValidateFunction } from 'ajv';
 import { type FastifyInstance, type FastifySchemaCompiler, type FastifyServerOptions, fastify } from 'fastify';
-import { InputError, quote, reason, systemCode, TransportError } from '../runtime/errors.ts';
+import { InputError, quote, reason, systemCode } from '../runtime/errors.ts';
 import { throttled } from '../runtime/log.ts';
 import { nextTurn } from '../runtime/slices.ts';
 import { type Endpoint, formatEndpoint } from '../transport/address.ts';
-import { listenAdvice } from '../transport/listen.ts';
+import { descriptorShares } from '../transport/descriptors.ts';
+import { cannotListen } from '../transport/listen.ts';
 import { checkPost } from './access.ts';
+import { limitConnections } from './connection-limit.ts';
 import type { HttpContext } from './context.ts';
 import { errorSender, refuseClient } from './errors.ts';
 import { METRICS } from './metric-list.ts';
@@ -22,14 +26,24 @@ import { addOrders } from './routes/orders.ts';
 import { addRouters } from './routes/routers.ts';
 import { addValidity } from './routes/validity.ts';
 import { addWhy } from './routes/why.ts';
-import { STAYRTR_METRICS } from './stayrtr-metrics.ts';
+import { stayrtrMetrics } from './stayrtr-metrics.ts';
 
 export interface HttpServer {
   readonly url: string;
   close(): Promise<void>;
 }
 
-const MOST_CONNECTIONS = 512;
+/** Used only under `rtrelay stayrtr`. */
+export interface StayrtrExtras {
+  /** Those for routers. */
+  readonly listeners?: readonly Endpoint[];
+  /** Puts a message in the terms of that command line. */
+  readonly reword?: (message: string) => string;
+}
+
+/** The routes whose answers hold messages. Errors do too. */
+const WITH_MESSAGES = /^\/(readyz|api\/v1\/(status|held|refresh|release))$/;
+
 /** Requests that one connection may have sent ahead. */
 const MOST_PIPELINED = 16;
 const REQUEST_MS = 30_000;
@@ -65,7 +79,17 @@ const COMPILERS = {
   buildSerializer: () => () => JSON.stringify,
 } as unknown as NonNullable<FastifyServerOptions['schemaController']>['compilersFactory'];
 
-function createApp(context: HttpContext): FastifyInstance {
+function addClients(app: FastifyInstance, { server, stayrtr }: HttpContext): void {
+  const path = '/clients';
+  if (!stayrtr || stayrtr.metricsPath === path || stayrtr.exportPath === path) return;
+  const schema = {
+    summary: 'The address and port of each router',
+    response: { 200: { type: 'array', items: { type: 'string' } } },
+  };
+  app.get(path, { schema }, () => server.routers.map(({ peer }) => formatEndpoint(peer)));
+}
+
+function createApp(context: HttpContext, { listeners = [], reword }: StayrtrExtras): FastifyInstance {
   const { stayrtr } = context;
   const sendError = errorSender(throttled(context.log, context.clock, 10));
   const inFlight = new WeakMap<Socket, number>();
@@ -79,7 +103,7 @@ function createApp(context: HttpContext): FastifyInstance {
     clientErrorHandler: refuseClient,
     schemaController: { compilersFactory: COMPILERS },
   });
-  app.server.maxConnections = MOST_CONNECTIONS;
+  limitConnections(app.server, descriptorShares().http);
   app.server.headersTimeout = REQUEST_MS;
   app.setErrorHandler(sendError);
   app.setNotFoundHandler(({ method, url }, reply) =>
@@ -99,28 +123,56 @@ function createApp(context: HttpContext): FastifyInstance {
     // Where no body is read, its type should not matter: `curl -d ''` calls an empty one a form.
     if (!request.routeOptions.schema?.body) request.raw.headers['content-type'] = 'application/octet-stream';
   });
+  if (reword) {
+    app.addHook('onSend', async (request, { statusCode }, payload) => {
+      const hasMessages = statusCode >= 400 || WITH_MESSAGES.test(request.routeOptions.url ?? '');
+      return hasMessages && typeof payload === 'string' ? reword(payload) : payload;
+    });
+  }
   app.removeContentTypeParser('text/plain');
   app.addContentTypeParser('application/octet-stream', { parseAs: 'buffer' }, (_, __, done) => done(null));
   addOpenApi(app);
-  addMetrics(app, context, stayrtr ? [...METRICS, ...STAYRTR_METRICS] : METRICS, stayrtr?.metricsPath);
+  addMetrics(app, context, stayrtr ? [...METRICS, ...stayrtrMetrics(listeners)] : METRICS, stayrtr?.metricsPath);
   if (stayrtr?.exportPath !== '') addExport(app, context, stayrtr?.exportPath);
   if (stayrtr?.updateEndpoint) addUpdateEndpoint(app, context);
-  for (const add of [addOperations, addOrders, addRouters, addChanges, addValidity, addWhy, addDashboard])
+  for (const add of [addOperations, addOrders, addRouters, addChanges, addValidity, addWhy, addDashboard, addClients])
     add(app, context);
   return app;
 }
 
-export async function startHttp(endpoint: Endpoint, context: HttpContext): Promise<HttpServer> {
+/** `localhost` is served in both families. */
+async function addressesOf(host: string): Promise<string[]> {
+  if (host !== 'localhost') return [host];
+  return [...new Set((await lookup(host, { all: true })).map(({ address }) => address))];
+}
+
+export async function startHttp(
+  endpoint: Endpoint,
+  context: HttpContext,
+  extras: StayrtrExtras = {},
+): Promise<HttpServer> {
   let app: FastifyInstance;
+  let hosts: string[];
   try {
-    app = createApp(context);
-    await app.listen({ ...endpoint });
+    app = createApp(context, extras);
+    hosts = await addressesOf(endpoint.host);
+    await app.listen({ ...endpoint, host: hosts[0] });
   } catch (error) {
     if (systemCode(error) === 'FST_ERR_DUPLICATED_ROUTE')
       throw new InputError('invalid-argument', `-metrics.path or -export.path is taken: ${reason(error)}`);
-    const message = `cannot listen on --http ${formatEndpoint(endpoint)}: ${reason(error)}${listenAdvice(error)}`;
-    throw new TransportError('listen', message, { cause: error });
+    throw cannotListen(`--http ${formatEndpoint(endpoint)}`, error);
   }
   const { port } = app.server.address() as AddressInfo;
-  return { url: `http://${formatEndpoint({ ...endpoint, port })}`, close: () => app.close() };
+  // Fastify would give each further address a server of its own, outside the limit on connections.
+  const further = hosts.slice(1).map((host) =>
+    createServer({ allowHalfOpen: true, noDelay: true }, (socket) => app.server.emit('connection', socket))
+      .on('error', () => {})
+      .listen(port, host),
+  );
+  await Promise.allSettled(further.map((server) => once(server, 'listening')));
+  const close = (): Promise<void> => {
+    for (const server of further) server.close();
+    return app.close();
+  };
+  return { url: `http://${formatEndpoint({ ...endpoint, port })}`, close };
 }

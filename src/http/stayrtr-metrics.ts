@@ -3,7 +3,7 @@
 import { hostname } from 'node:os';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { countsOf, EMPTY_TABLE } from '../table/table.ts';
-import { formatEndpoint } from '../transport/address.ts';
+import { type Endpoint, formatEndpoint } from '../transport/address.ts';
 import type { HttpContext } from './context.ts';
 import { METRICS, type MetricSpec, metric, type Sample } from './metric-list.ts';
 
@@ -14,14 +14,28 @@ function bySource(name: string, help: string, samples: (context: HttpContext, pa
 const counts = ({ cache }: HttpContext): ReturnType<typeof countsOf> =>
   countsOf(cache.status.snapshot?.table ?? EMPTY_TABLE);
 
-function clients({ server }: HttpContext): Sample[] {
-  const byBind = new Map<string, number>();
-  for (const bind of server.routers.map(({ peer }) => formatEndpoint(peer.local)))
-    byBind.set(bind, (byBind.get(bind) ?? 0) + 1);
-  return [...byBind];
+/** A host has far fewer addresses, unless a whole network is routed to it. */
+const REMEMBERED_BINDS = 1000;
+
+/** Routers by the address that they connected to. A series stays when its routers have gone, so that alerts see 0. */
+function clients(listeners: readonly Endpoint[]): MetricSpec {
+  const isWildcard = ({ host }: Endpoint): boolean => host === '::' || host === '0.0.0.0';
+  const known = new Map(listeners.filter((one) => !isWildcard(one)).map((one) => [formatEndpoint(one), one.port]));
+  return metric('rtr_clients{bind}', 'Routers connected.', ({ server }) => {
+    const byBind = new Map([...known.keys()].map((bind) => [bind, 0]));
+    for (const { local } of server.routers.map(({ peer }) => peer)) {
+      const bind = formatEndpoint(local);
+      byBind.set(bind, (byBind.get(bind) ?? 0) + 1);
+      if (known.size < REMEMBERED_BINDS) known.set(bind, local.port);
+    }
+    // A listener on every address stands for itself only until one of its addresses is known.
+    const ports = new Set(known.values());
+    for (const unused of listeners.filter(({ port }) => !ports.has(port))) byBind.set(formatEndpoint(unused), 0);
+    return [...byBind];
+  });
 }
 
-export const STAYRTR_METRICS: readonly MetricSpec[] = [
+const STAYRTR_METRICS: readonly MetricSpec[] = [
   // Duplicates go as the export is read, so both counts are the same.
   bySource('rpki_vrps{ip_version,filtered,path}', 'VRPs served.', (context, path) =>
     (['ipv4', 'ipv6'] as const).flatMap((family) =>
@@ -41,7 +55,6 @@ export const STAYRTR_METRICS: readonly MetricSpec[] = [
   bySource('refresh_requests_total{path,code}', 'Successful reads of the source.', ({ cache }, path) => [
     [path, '200', cache.status.sources[0].reported.successes],
   ]),
-  metric('rtr_clients{bind}', 'Routers connected.', clients),
   {
     ...metric('rtr_pdus{type}', 'PDUs received.', ({ server: { statistics } }) => {
       const reports = statistics.errorsReceived.reduce((sum, count) => sum + count);
@@ -62,3 +75,8 @@ export const STAYRTR_METRICS: readonly MetricSpec[] = [
     name: spec.name.replace('rtrelay_', ''),
   })),
 ];
+
+/** `listeners` are those for routers. */
+export function stayrtrMetrics(listeners: readonly Endpoint[]): MetricSpec[] {
+  return [...STAYRTR_METRICS, clients(listeners)];
+}

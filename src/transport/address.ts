@@ -8,6 +8,8 @@ export type Transport = (typeof TRANSPORTS)[number];
 export interface Endpoint {
   readonly host: string;
   readonly port: number;
+  /** For a listener on `[::]`: IPv4 is left to another listener on the same port. */
+  readonly ipv6Only?: boolean;
 }
 
 /** Where a cache listens. */

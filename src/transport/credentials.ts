@@ -13,7 +13,7 @@ export interface Credentials extends TlsCredentials {
   readonly knownHosts?: string;
   /** SSH: the cache's host key, as `SHA256:...`. */
   readonly hostKey?: string;
-  /** TCP-MD5, on Linux: the key shared with the cache. */
+  /** TCP-MD5, on Linux: the key shared with the cache, as text or as `hex:` and hexadecimal digits. */
   readonly md5Key?: string;
 }
 

@@ -44,16 +44,25 @@ export interface Listener {
 }
 
 /** What to do about a failed bind, as the tail of a message. */
-export function listenAdvice(error: unknown): string {
+function listenAdvice(error: unknown): string {
   const code = systemCode(error);
   if (code === 'EADDRINUSE') return '; stop the program that holds it or choose another port';
   if (code === 'EACCES') return '; a port below 1024 needs root or CAP_NET_BIND_SERVICE';
   return '';
 }
 
-/** A dual-stack socket reports IPv4 peers as IPv4-mapped IPv6 addresses. */
-export function peerHost(socket: Socket): string | undefined {
-  return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/i, '');
+export function cannotListen(name: string, error: unknown): TransportError {
+  const message = `cannot listen on ${name}: ${reason(error)}${listenAdvice(error)}`;
+  return new TransportError('listen', message, { cause: error });
+}
+
+/** A dual-stack socket reports IPv4 addresses as IPv4-mapped IPv6 addresses. */
+export function unmapped(host: string): string {
+  return host.replace(/^::ffff:(?=\d+\.)/i, '');
+}
+
+export function peerHost({ remoteAddress }: Socket): string | undefined {
+  return remoteAddress && unmapped(remoteAddress);
 }
 
 function peerOf(socket: Socket, transport: Transport): Peer | undefined {
@@ -63,13 +72,13 @@ function peerOf(socket: Socket, transport: Transport): Peer | undefined {
   if (host === undefined || port === undefined || localAddress === undefined || localPort === undefined)
     return undefined;
   const progress = async (): Promise<string> => `${socket.bytesWritten} ${await sendQueue(localPort, port)}`;
-  return { transport, host, port, local: { host: localAddress, port: localPort }, progress };
+  return { transport, host, port, local: { host: unmapped(localAddress), port: localPort }, progress };
 }
 
-async function signedSocket({ host, port }: Address, keys: readonly Md5Key[]): Promise<Md5Socket> {
+async function signedSocket({ host, port, ipv6Only }: Address, keys: readonly Md5Key[]): Promise<Md5Socket> {
   return (await import('./md5.ts')).Md5Socket.open(host, (socket) => {
     socket.setKeys(keys);
-    socket.bind(port);
+    socket.bind(port, ipv6Only);
   });
 }
 
@@ -98,12 +107,14 @@ export async function listen(address: Address, options: ListenOptions): Promise<
   try {
     signed = options.md5Keys?.length ? await signedSocket(address, options.md5Keys) : undefined;
     await once(
-      server.listen(signed ? { fd: signed.fd } : { host: address.host, port: address.port }, BACKLOG),
+      server.listen(
+        signed ? { fd: signed.fd } : { host: address.host, port: address.port, ipv6Only: address.ipv6Only },
+        BACKLOG,
+      ),
       'listening',
     );
   } catch (error) {
-    const message = `cannot listen on ${formatAddress(address)}: ${reason(error)}${listenAdvice(error)}`;
-    throw new TransportError('listen', message, { cause: error });
+    throw cannotListen(formatAddress(address), error);
   }
   server.on('error', (error) => options.onFailure(error));
   return {

@@ -12,6 +12,7 @@ import { parseNetwork } from './networks.ts';
 
 export interface Md5Key {
   readonly network: Prefix;
+  /** Text, or `hex:` and its bytes in hexadecimal (RFC 8210 section 9.3). */
   readonly key: string;
 }
 
@@ -23,6 +24,8 @@ const SOCK_STREAM_NONBLOCK_CLOEXEC = 0x1 | 0x800 | 0x8_0000;
 const SOL_SOCKET = 1;
 const SO_REUSEADDR = 2;
 const IPPROTO_TCP = 6;
+const IPPROTO_IPV6 = 41;
+const IPV6_V6ONLY = 26;
 const TCP_MD5SIG_EXT = 32;
 const TCP_MD5SIG_FLAG_PREFIX = 1;
 
@@ -78,15 +81,21 @@ function sockaddr(family: Family, { family: own, w0, w1, w2, w3 }: Prefix, port:
   return bytes;
 }
 
+function bytesOfKey({ key, network }: { readonly key: string; readonly network?: Prefix }): Buffer {
+  const name = `the TCP-MD5 key${network ? ` for ${formatPrefix(network)}` : ''}`;
+  const hex = /^hex:(.*)$/is.exec(key)?.[1].trim();
+  if (hex !== undefined && !/^([\da-f]{2})+$/i.test(hex))
+    throw new InputError('syntax', `${name} begins with hex:, so only pairs of hexadecimal digits may follow`);
+  const bytes = hex === undefined ? Buffer.from(key) : Buffer.from(hex, 'hex');
+  if (bytes.length > MAX_KEY_BYTES) throw new InputError('limit', `${name} is longer than ${MAX_KEY_BYTES} bytes`);
+  return bytes;
+}
+
 /** Throws unless these keys can be used on this machine. A client's key has no network. */
 export async function checkMd5(
   keys: ReadonlyArray<{ readonly key: string; readonly network?: Prefix }>,
 ): Promise<void> {
-  const long = keys.find(({ key }) => Buffer.byteLength(key) > MAX_KEY_BYTES);
-  if (long) {
-    const whose = long.network ? ` for ${formatPrefix(long.network)}` : '';
-    throw new InputError('limit', `the TCP-MD5 key${whose} is longer than ${MAX_KEY_BYTES} bytes`);
-  }
+  for (const key of keys) bytesOfKey(key);
   calls ??= loadCalls();
   await calls;
 }
@@ -122,9 +131,11 @@ export class Md5Socket {
     }
   }
 
-  bind(port: number): void {
+  bind(port: number, ipv6Only = false): void {
     const address = sockaddr(this.#family, parseNetwork(this.address), port);
-    this.#calls.setsockopt(this.fd, SOL_SOCKET, SO_REUSEADDR, new Uint8Array(Int32Array.of(1).buffer), 4);
+    const on = new Uint8Array(Int32Array.of(1).buffer);
+    this.#calls.setsockopt(this.fd, SOL_SOCKET, SO_REUSEADDR, on, on.length);
+    if (ipv6Only) this.#calls.setsockopt(this.fd, IPPROTO_IPV6, IPV6_V6ONLY, on, on.length);
     this.#calls.bind(this.fd, address, address.length);
   }
 
@@ -141,7 +152,7 @@ export class Md5Socket {
       option.set(sockaddr(this.#family, network, 0));
       option[128] = TCP_MD5SIG_FLAG_PREFIX;
       option[129] = network.length;
-      writeNative16(option, option.write(key, 136), 130);
+      writeNative16(option, bytesOfKey({ key }).copy(option, 136), 130);
       this.#calls.setsockopt(this.fd, IPPROTO_TCP, TCP_MD5SIG_EXT, option, option.length);
     }
   }

@@ -1,7 +1,8 @@
 // RTR over TLS, both ends (RFC 8210 section 9.2).
 
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { isIP, type Socket } from 'node:net';
+import { duplexPair } from 'node:stream';
 import {
   connect,
   createSecureContext,
@@ -73,6 +74,9 @@ export function tlsOptions(
   const options = { ca, cert, key, minVersion: 'TLSv1.2' } as const;
   try {
     createSecureContext(options);
+    // OpenSSL keeps a pair for each type of key, so it does not compare a certificate with a key of another type.
+    if (cert && key && !new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
+      throw new Error('the key is of another type than the certificate');
   } catch (error) {
     throw new InputError(
       'syntax',
@@ -136,6 +140,20 @@ function onClose(socket: Socket, reject: (error: TransportError) => void): void 
   );
 }
 
+/** A handshake in memory. It finds a pair that OpenSSL loads but cannot sign with, such as one on an unusual curve. */
+function tryHandshake(options: SecureContextOptions): Promise<void> {
+  const [near, far] = duplexPair();
+  return new Promise<void>((resolve, reject) => {
+    createServer(options).on('tlsClientError', reject).emit('connection', far);
+    connect({ socket: near, rejectUnauthorized: false }, resolve).on('error', reject);
+  })
+    .catch((error) => {
+      const problem = `no TLS handshake works with --tls-cert and --tls-key (${reason(error)})`;
+      throw new InputError('invalid-argument', `${problem}; use an RSA, P-256, P-384 or Ed25519 key`);
+    })
+    .finally(() => [near, far].map((end) => end.destroy()));
+}
+
 /** Reads and checks every file now. Call it again to pick up changes. */
 export async function tlsServerHandshake({ certFile, keyFile, clientCaFile }: TlsServerOptions): Promise<Handshake> {
   if (!certFile || !keyFile) throw new InputError('invalid-argument', 'a TLS listener needs --tls-cert and --tls-key');
@@ -145,6 +163,7 @@ export async function tlsServerHandshake({ certFile, keyFile, clientCaFile }: Tl
     { ca, cert: await readSmallFile(certFile, flags.cert), key: await readSmallFile(keyFile, flags.key) },
     flags,
   );
+  await tryHandshake(options);
   const handshake: Handshake = (socket) =>
     new Promise((resolve, reject) => {
       // A server for each socket, because Node.js does not say which socket a connection belongs to. It also keeps

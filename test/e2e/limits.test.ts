@@ -243,14 +243,15 @@ describe('HTTP', () => {
     expect([answer.match(/"max_length"/g)?.length, answer.includes('"truncated":true')]).toEqual([1000, true]);
   });
 
-  test('connections over 512 are closed, and routers are still served', async () => {
+  test('over 512 connections the one that has been idle longest is closed, and routers are still served', async () => {
     const cache = await serve([example()]);
     await cache.published();
     const port = Number(new URL(cache.http).port);
     const held = [];
     while (held.length < 512) held.push(await connectRouter(port));
-    expect(await (await connectRouter(port)).remaining()).toEqual([]);
-    expect(held.filter(({ socket }) => !socket.readable)).toEqual([]);
+    held.push(await connectRouter(port));
+    expect(await held[0].remaining()).toEqual([]);
+    expect(held.slice(1).filter(({ socket }) => !socket.readable)).toEqual([]);
     expect((await (await connectRouter(cache.port)).reset()).kind).toBe('response');
   });
 });

@@ -1,6 +1,10 @@
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
+import { issueCertificate } from '../../src/check/certificate.ts';
 import { parseFlags } from '../../src/cli/stayrtr/flags.ts';
+import { inGoTerms } from '../../src/cli/stayrtr/go-terms.ts';
 import { translate } from '../../src/cli/stayrtr/translate.ts';
+import { stayrtrMetrics } from '../../src/http/stayrtr-metrics.ts';
 import { loadTable } from '../../src/index.ts';
 import { generateKey } from '../../src/transport/ssh/keys.ts';
 import { rtrelay, serve } from '../support/command.ts';
@@ -8,7 +12,7 @@ import { replaceFile } from '../support/files.ts';
 import { exportOf, keyLine, linesOfJson } from '../support/model.ts';
 import { connectRouter, readError, served } from '../support/router.ts';
 import { fileOf, slurmOf } from '../support/stack.ts';
-import { validator } from '../support/web.ts';
+import { validator, webServer } from '../support/web.ts';
 
 const [A, B] = ['192.0.2.0/24-24 AS1', '2001:db8::/32-32 AS2'];
 const LINES = [A, B, 'aspa AS5 6', keyLine(4)];
@@ -79,6 +83,60 @@ test("serves version 1 by default, and exports StayRTR's metrics and routes", as
   source.answer.body = exportOf([A]);
   expect(await (await fetch(`${cache.http}/api/update`)).json()).toMatchObject({ status: 'success' });
   await expect.poll(() => served(cache.port, 1)).toEqual([A]);
+});
+
+test('lists its clients, and counts 0 before the first and after the last', async () => {
+  const cache = await stayrtr(['-cache', fileOf(exportOf([A]))]);
+  const get = async (path: string) => (await fetch(cache.http + path)).text();
+  const seen = async () => [await get('/clients'), (await get('/metrics')).match(/^rtr_clients.*/gm)];
+  const series = (count: number) => [`rtr_clients{bind="127.0.0.1:${cache.port}"} ${count}`];
+  expect(await seen()).toEqual(['[]', series(0)]);
+  const { socket } = await connectRouter(cache.port);
+  await expect.poll(seen).toEqual([`["127.0.0.1:${socket.localPort}"]`, series(1)]);
+  socket.destroy();
+  await expect.poll(seen).toEqual(['[]', series(0)]);
+});
+
+test('rtr_clients names a listener on every address only until a router has come', () => {
+  const metric = stayrtrMetrics([{ host: '::', port: 323 }]).find(({ name }) => name === 'rtr_clients');
+  const router = { peer: { local: { host: '192.0.2.1', port: 323 } } };
+  expect([[], [router], []].map((routers) => metric?.read({ server: { routers } }))).toEqual([
+    [['[::]:323', 0]],
+    [['192.0.2.1:323', 1]],
+    [['192.0.2.1:323', 0]],
+  ]);
+});
+
+test.each(['SSL_CERT_FILE', 'SSL_CERT_DIR', 'NODE_EXTRA_CA_CERTS'])('trusts the certificates in %s', async (name) => {
+  const ca = issueCertificate('CA');
+  const { url } = await webServer(
+    (_, response) => response.end(JSON.stringify(exportOf([A]))),
+    issueCertificate('server', ['127.0.0.1'], ca),
+  );
+  const file = fileOf(`-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n${ca.cert}`);
+  const cache = await stayrtr(['-cache', url], { [name]: name === 'SSL_CERT_DIR' ? dirname(file) : file });
+  await cache.published();
+  expect(await served(cache.port, 1)).toEqual([A]);
+});
+
+test('trusts no other, and its log and API then name only what it accepts', async () => {
+  const { url } = await webServer((_, response) => response.end(), issueCertificate('server', ['127.0.0.1']));
+  const cache = await stayrtr(['-cache', url]);
+  const advice = /not trusted.*for a private CA give RTRELAY_CA/;
+  await cache.logged(advice);
+  for (const path of ['/readyz', '/api/v1/status'])
+    expect(await (await fetch(cache.http + path)).text()).toMatch(advice);
+});
+
+test.each([
+  ['--rtr-expire must be longer than --rtr-refresh', '-rtr.expire must be longer than -rtr.refresh'],
+  ['use --on-stale keep, or --ignore-expiry', 'use RTRELAY_ON_STALE=keep, or RTRELAY_IGNORE_EXPIRY=true'],
+  ['not in --allow, or has no --md5-key', 'not in RTRELAY_ALLOW, or has no RTRELAY_MD5_KEY'],
+  ['--http 127.0.0.1:1 and --ca 1.pem', '-metrics.addr 127.0.0.1:1 and RTRELAY_CA 1.pem'],
+  ['/tmp/a--ca/--key: gone', '/tmp/a--ca/--key: gone'],
+  ['try: rtrelay dump tls://x:1 --ca FILE', 'try: rtrelay dump tls://x:1 --ca FILE'],
+])('%j is reworded', (message, reworded) => {
+  expect(inGoTerms(message)).toBe(reworded);
 });
 
 test('switches take things away', async () => {

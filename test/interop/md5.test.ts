@@ -85,11 +85,26 @@ describe.for([
     expect(cache.output.stderr).not.toContain(KEY);
   });
 
+  test('a key may be given in hexadecimal, and one that only looks like it stays text', async (context) => {
+    const { port, url } = await signedCache(`hex:${Buffer.from(LONGEST_KEY).toString('hex')}`);
+    expect(await peer(context, host, port, LONGEST_KEY)).toBe(ANSWER);
+    expect(await dump(url, `hex:${'C3A9'.repeat(40)}`)).toEqual([A]);
+    expect(await peer(context, host, (await signedCache('0xc0ffee')).port, '0xc0ffee')).toBe(ANSWER);
+  });
+
   test('another program connects with a key of 80 bytes, and not with most of it', async (context) => {
     const { port } = await signedCache(LONGEST_KEY);
     expect(await peer(context, host, port, LONGEST_KEY)).toBe(ANSWER);
     expect(await peer(context, host, port, LONGEST_KEY.slice(1), 1)).toBe('silence');
   });
+});
+
+test.each([
+  ['hex:abc', /only pairs of hexadecimal digits/],
+  ['hex:', /only pairs of hexadecimal digits/],
+  [`hex:${'00'.repeat(81)}`, /longer than 80 bytes/],
+])('the key %s is refused', async (key, message) => {
+  expect(await dump('tcp://127.0.0.1:1', key)).toMatch(message);
 });
 
 describe.for(['127.0.0.1', '[::ffff:127.0.0.1]'])('a listener on %s', (listen) => {

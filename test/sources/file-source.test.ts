@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { systemClock } from '../../src/runtime/clock.ts';
-import { silentLog } from '../../src/runtime/log.ts';
 import { FileSource } from '../../src/sources/file-source.ts';
 import { loadFile } from '../../src/sources/load-file.ts';
 import { EXPORT_READER } from '../../src/sources/loader.ts';
@@ -103,7 +102,7 @@ test('a file that is rewritten while it is read is refused, but one that is rena
 test('a schedule in seconds ticks evenly until it is cancelled', async () => {
   const clock = new ManualClock(0);
   const ticks: number[] = [];
-  const schedule = await startSchedule(90, clock, silentLog, () => ticks.push(clock.now()));
+  const schedule = await startSchedule(90, clock, () => ticks.push(clock.now()));
   clock.advance(200_000);
   schedule.cancel();
   clock.advance(200_000);
@@ -112,7 +111,7 @@ test('a schedule in seconds ticks evenly until it is cancelled', async () => {
 
 test('a cron schedule ticks', async () => {
   const tick = vi.fn();
-  const schedule = await startSchedule('* * * * * *', systemClock, silentLog, tick);
+  const schedule = await startSchedule('* * * * * *', systemClock, tick);
   onTestFinished(() => schedule.cancel());
   await expect.poll(() => tick.mock.calls.length).toBeGreaterThan(0);
 });

@@ -4,7 +4,8 @@ import { Exit, note, print } from '../output.ts';
 import { run } from '../serve.ts';
 import { readSettings } from '../settings.ts';
 import { parseFlags, usage } from './flags.ts';
-import { inGoTerms, translate } from './translate.ts';
+import { inGoTerms } from './go-terms.ts';
+import { translate } from './translate.ts';
 
 export async function stayrtr(words: readonly string[]): Promise<number> {
   const go = parseFlags(words);

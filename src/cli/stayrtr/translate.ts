@@ -9,6 +9,7 @@ import type { StayrtrOverrides } from '../load-config.ts';
 import { defaultStateDirectory, variableOf } from '../serve-options.ts';
 import type { Flags } from '../settings.ts';
 import { refuse, type StayrtrFlags } from './flags.ts';
+import { inGoTerms } from './go-terms.ts';
 
 const LOG_LEVELS: Readonly<Record<string, string | undefined>> = { warning: 'warn', panic: 'fatal' };
 
@@ -44,10 +45,10 @@ function sshLogin(go: StayrtrFlags): { flags: Flags; authorizedKeys?: string } {
   return { flags, authorizedKeys };
 }
 
-/** Go never uses a proxy for loopback. */
+/** Go never uses a proxy for loopback, and does not read ALL_PROXY. */
 function goProxies(): ProxyVariables {
   const variables = proxyVariables();
-  return { ...variables, NO_PROXY: `${variables.NO_PROXY ?? ''},localhost,127.0.0.0/8,::1` };
+  return { ...variables, ALL_PROXY: undefined, NO_PROXY: `${variables.NO_PROXY ?? ''},localhost,127.0.0.0/8,::1` };
 }
 
 function path(flag: string, text: string): string {
@@ -85,6 +86,8 @@ export function translate(go: StayrtrFlags): { source: string; flags: Flags; ove
   };
   const overrides: StayrtrOverrides = {
     http: { userAgent: go.useragent || undefined, accept: go.mime || undefined, proxies: goProxies() },
+    defaultCa: async () => (await import('./system-certificates.ts')).systemCertificates(),
+    reword: inGoTerms,
     conditions: { etag: go.etag, lastModified: go['last.modified'] },
     freezeSlurm: !go['slurm.refresh'],
     ssh: { authorizedKeys: ssh?.authorizedKeys, anyUserWithKey: true },
@@ -97,25 +100,4 @@ export function translate(go: StayrtrFlags): { source: string; flags: Flags; ove
     },
   };
   return { source, flags, overrides };
-}
-
-const GO_NAMES: Readonly<Record<string, string | undefined>> = {
-  '--listen': '-bind',
-  '--http': '-metrics.addr',
-  '--refresh': '-refresh',
-  '--max-version': '-protocol',
-  '--max-routers': '-maxconn',
-  '--rtr-refresh': '-rtr.refresh',
-  '--rtr-retry': '-rtr.retry',
-  '--rtr-expire': '-rtr.expire',
-  '--tls-cert': '-tls.cert',
-  '--tls-key': '-tls.key',
-  '--ssh-host-key': '-ssh.key',
-  '--ssh-authorized-keys': '-ssh.auth.key.file',
-  '--log-level': '-loglevel',
-};
-
-/** A message about the options of `serve`, with the flags that the user typed instead. */
-export function inGoTerms(message: string): string {
-  return message.replace(/--[a-z-]+/g, (flag) => GO_NAMES[flag] ?? flag);
 }

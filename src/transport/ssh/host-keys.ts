@@ -30,6 +30,21 @@ export async function readHostKeys(paths: readonly string[]): Promise<ParsedKey[
   return keys;
 }
 
+function savedKeyPath(directory: string, kind: KeyKind): string {
+  return join(directory, `ssh_host_${kind}_key`);
+}
+
+/** The kinds of key that the server makes for itself. */
+export function ownKeyKinds(legacy: boolean | undefined): KeyKind[] {
+  return legacy ? ['ed25519', 'ecdsa', 'rsa'] : ['ed25519', 'ecdsa'];
+}
+
+/** Throws if a key that `ownHostKeys` would read cannot be used. Nothing is written. */
+export async function checkSavedHostKeys(kinds: readonly KeyKind[], directory: string): Promise<void> {
+  for (const path of kinds.map((kind) => savedKeyPath(directory, kind)))
+    if (existsSync(path)) await readKey(path, 'the saved SSH host key');
+}
+
 /** The server's own keys: those kept in `directory`, else new ones, which are saved there if possible. */
 export async function ownHostKeys(
   kinds: readonly KeyKind[],
@@ -39,7 +54,7 @@ export async function ownHostKeys(
   const keys: ParsedKey[] = [];
   let unsaved = directory === undefined ? 'there is no state directory' : undefined;
   for (const kind of kinds) {
-    const path = join(directory ?? '', `ssh_host_${kind}_key`);
+    const path = savedKeyPath(directory ?? '', kind);
     if (directory !== undefined && existsSync(path)) {
       keys.push(await readKey(path, 'the saved SSH host key'));
       continue;

@@ -7,7 +7,7 @@ import type { Log } from '../../runtime/log.ts';
 import type { Handshake, Link } from '../link.ts';
 import { parseAuthorizedKeys } from './authorized-keys.ts';
 import { ChannelLink } from './channel-link.ts';
-import { ownHostKeys, readHostKeys } from './host-keys.ts';
+import { ownHostKeys, ownKeyKinds, readHostKeys } from './host-keys.ts';
 import { fingerprintOf, publicKeyLine, signatureAlgorithms } from './keys.ts';
 import { type Credentials, Login, MAX_ATTEMPTS, type Proof, stillHolds } from './login.ts';
 import { Offer } from './offer.ts';
@@ -178,7 +178,7 @@ export async function sshServerHandshake(options: SshServerOptions): Promise<Han
   const hostKeys =
     hostKeyFiles.length > 0
       ? await readHostKeys(hostKeyFiles)
-      : await ownHostKeys(legacy ? ['ed25519', 'ecdsa', 'rsa'] : ['ed25519', 'ecdsa'], stateDirectory, log);
+      : await ownHostKeys(ownKeyKinds(legacy), stateDirectory, log);
   for (const key of hostKeys) {
     log.info({ fingerprint: fingerprintOf(key.getPublicSSH()), publicKey: publicKeyLine(key) }, 'SSH host key');
   }
