@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
 import { freshnessOf } from '../gate/freshness.ts';
-import { InputError } from '../runtime/errors.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { parseLocation } from '../sources/location.ts';
 import { type Contents, readSource } from '../sources/read-source.ts';
+import { refuseBareAddress } from './bare-address.ts';
 import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { note, progress } from './output.ts';
 
@@ -14,9 +13,7 @@ const AGE_POLICY = { maxAge: 24 * 3600, ignoreExpiry: false, maxDrop: 20, expiry
 export async function read(source: string, flags: ClientFlags): Promise<Contents> {
   const location = parseLocation(source);
   const { name } = location;
-  if (/^([\w.-]+|\[[\da-f:]+\]):\d+$/i.test(source) && !existsSync(source)) {
-    throw new InputError('invalid-argument', `${source} is not a file; for a cache, write tcp://${source}`);
-  }
+  refuseBareAddress(source);
   const warn = (message: string): void => note(`warning: ${name}: ${message}`);
   progress(`reading ${name}`);
   const contents = await readSource(location, {

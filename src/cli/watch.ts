@@ -7,6 +7,7 @@ import { describeRecord } from '../table/records.ts';
 import type { TableChange } from '../table/table-change.ts';
 import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { Exit, note, printAll } from './output.ts';
+import { stopSignal } from './stopping.ts';
 
 /** Events that may wait for a reader who has stopped reading. */
 const BACKLOG = 1000;
@@ -54,7 +55,7 @@ export async function watch(caches: string[], flags: ClientFlags & { json?: bool
         reject(new InputError('unwritable', `the output is not being read, and ${BACKLOG} events are waiting`));
       printed = printed.then(() => printAll(pieces(lines))).then(() => void waiting--);
     };
-    process.once('SIGINT', () => resolve()).once('SIGTERM', () => resolve());
+    void stopSignal().then(() => resolve());
     manager.table.on('change', (change) => show(changeLines(json, change, new Date().toISOString())));
     manager.on('warning', ({ address }, message) => note(`warning: ${address}: ${message}`));
     manager.on('state', (client, state, error) => {

@@ -1,8 +1,8 @@
 // Who may connect, and in which protocol version.
 
-import { readFileSync } from 'node:fs';
 import { HIGHEST_VERSION, type Version } from '../protocol/pdu.ts';
 import type { Prefix } from '../table/prefix.ts';
+import { descriptorShares } from '../transport/descriptors.ts';
 import { bestMatch } from '../transport/networks.ts';
 
 export interface VersionCap {
@@ -25,16 +25,7 @@ export function highestVersionFor({ maxVersion }: Admission, host: string): Vers
   return (bestMatch(specific, host) ?? maxVersion.findLast((cap) => !cap.network))?.version ?? HIGHEST_VERSION;
 }
 
-/** Left for loading sources, saving state and HTTP, so that a crowd cannot stop updates. */
-const RESERVED_DESCRIPTORS = 64;
-
 /** How many routers the limit on open files has room for. */
 export function descriptorRoom(): number {
-  try {
-    const [, limit] = /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1')) ?? [];
-    if (limit) return Math.max(Number(limit) - RESERVED_DESCRIPTORS, Number(limit) >> 3);
-  } catch {
-    // Not Linux.
-  }
-  return Number.POSITIVE_INFINITY;
+  return descriptorShares().routers;
 }

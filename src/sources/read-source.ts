@@ -1,9 +1,10 @@
-import { type FetchOptions, fetchTable } from '../client/fetch-table.ts';
+import type { FetchOptions } from '../client/fetch-table.ts';
 import { DEFAULT_TIMEOUT } from '../client/options.ts';
 import { type Export, warningsOf } from '../formats/export.ts';
 import type { Position, Version } from '../protocol/pdu.ts';
 import { systemClock } from '../runtime/clock.ts';
 import { InputError, locate } from '../runtime/errors.ts';
+import { fetchCleanTable } from './clean-table.ts';
 import { EXPORT_READER, type HttpOptions, type Loaded, type Reader, runLoader } from './loader.ts';
 import type { Location } from './location.ts';
 
@@ -39,10 +40,7 @@ export async function readDocument<Content>(
 /** Reads any source once, as it stands: age and expiry are not applied. Errors name the source. */
 export async function readSource(location: Location, options: ReadOptions = {}): Promise<Contents> {
   if (location.kind === 'cache') {
-    const sync = await fetchTable(location.address, options).catch((error) =>
-      Promise.reject(locate(error, location.name)),
-    );
-    return { ...sync, skipped: 0, examples: [], warnings: [] };
+    return fetchCleanTable(location.address, options).catch((error) => Promise.reject(locate(error, location.name)));
   }
   const { content, modified } = await readDocument(EXPORT_READER, location, options);
   for (const warning of warningsOf(content)) options.onWarning?.(warning);

@@ -28,7 +28,7 @@ const setting = (name: string) =>
 async function fullExample(host: string) {
   const directory = publicDirectory();
   const { cert, key } = issueCertificate('cache', [host]);
-  const { url } = await validator(readFileSync(fixture('example.json')));
+  const { url } = await validator(readFileSync(fixture('example.json')), { 'last-modified': new Date().toUTCString() });
   const files = {
     json: readFileSync(fixture('example.json')),
     'slurm.json': readFileSync(fixture('slurm.json')),
