@@ -4,7 +4,7 @@ import { OPTION_LIST, variableOf } from './serve-options.ts';
 
 const PREFIX = 'RTRELAY_';
 
-const KNOWN = ['config', 'sources', ...OPTION_LIST.map(([name]) => name)].map((name) =>
+const KNOWN = ['config', 'sources', 'api', ...OPTION_LIST.map(([name]) => name)].map((name) =>
   variableOf(name).slice(PREFIX.length),
 );
 

@@ -52,7 +52,11 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     for (const [key, name] of pending) {
       const member = wanted.find((one) => one.key === key);
       // A rollback's table, or that of a source which was replaced, stays for as long as a successor is held.
-      if (!sources.some(({ location }) => location.key === key) && !member && wanted.some((one) => pending.has(one.key)))
+      if (
+        !sources.some(({ location }) => location.key === key) &&
+        !member &&
+        wanted.some((one) => pending.has(one.key))
+      )
         continue;
       const next = changing(members, key, member);
       const harm = yield* judge(next, member ? [member] : []);
