@@ -33,6 +33,7 @@ export interface Decision {
 
 /** How long the first table waits for sources that have not been tried. */
 export const START_SECONDS = 10;
+const HOLD_REVIEW_SECONDS = 60;
 
 /** The memory once time and the order have had their effect on it. Holds are dealt with later. */
 function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMemory {
@@ -131,6 +132,8 @@ function secondsUntilChange(
   const waits = [
     ...dates.map((date) => date - now.wall),
     ...moments.map((moment) => moment - now.steady),
+    // Expiry can take away what a hold is about, even while routers get no table.
+    holds.length > 0 ? HOLD_REVIEW_SECONDS : 0,
     memory.run ? untilExpiryBatch(memory.run, policy, now) : 0,
   ];
   return Math.min(...waits.filter((seconds) => seconds > 0));

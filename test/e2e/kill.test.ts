@@ -4,7 +4,7 @@
 import { cpSync, existsSync, readdirSync, rmSync, watch } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { start } from '../support/command.ts';
 import { replaceFile, temporaryDirectory } from '../support/files.ts';
 import { exportOf, manyVrps, mixedRecords, SEED, seededRandom } from '../support/model.ts';
@@ -64,8 +64,9 @@ function background() {
 /** A cache that comes back on the same port. It must never end by itself, nor find its state unusable. */
 async function mortal(name: string, state: string, args: string[], fail: (error: Error) => void) {
   const port = await freePort();
+  const http = name === 'the leader' ? `127.0.0.1:${await freePort()}` : 'off';
   const live = () => {
-    const own = ['--listen', `tcp://127.0.0.1:${port}`, '--http', 'off', '--state-dir', state];
+    const own = ['--listen', `tcp://127.0.0.1:${port}`, '--http', http, '--state-dir', state];
     const { child, output, exited } = start(['serve', ...args, ...own]);
     const life: Life = { name, port, forgetful: state === 'off', killed: false, serials: new Set() };
     const ended = exited.then(() => {
@@ -79,6 +80,9 @@ async function mortal(name: string, state: string, args: string[], fail: (error:
     port,
     state,
     life: () => running.life,
+    /** Routers are served a moment before HTTP is. */
+    api: (path: string, method = 'GET') =>
+      vi.waitFor(async () => (await fetch(`http://${http}/api/v1/${path}`, { method })).json(), { timeout: WAIT_MS }),
     age: () => Date.now() - running.born,
     kill() {
       running.life.killed = true;
@@ -100,6 +104,7 @@ const BLOWS = [
   ['the leader', 'starting and saving'],
   ['the leader', 'running and restored'],
   ['the leader', 'saving and restored'],
+  ['the leader', 'just rolled back'],
   ['mirror 1', 'saving'],
   ['mirror 2', 'running'],
   ['mirror 1', 'running and restored'],
@@ -182,6 +187,24 @@ test(`every answer is exact or Cache Reset through ${KILLS} kills, with seed ${S
       }
     };
 
+    /** An order that has been answered is on disk, so the kill comes at once. */
+    const killAfterOrders = async () => {
+      await serving(leader);
+      await leader.api('freeze', 'POST');
+      const changes = await leader.api('changes?recordLimit=0');
+      const { previousSerial } = changes[random(changes.length)];
+      const { newSerial } = await leader.api(`rollback?serial=${previousSerial}`, 'POST');
+      const { rejected } = await leader.api('reject', 'POST');
+      await leader.kill();
+      ledger.count('kills');
+      ledger.count('kills after orders');
+      leader.revive();
+      const [{ freeze, table }, events] = [await leader.api('status'), await leader.api('events')];
+      expect([freeze.rolledBackTo, table.serial]).toEqual([previousSerial, newSerial]);
+      expect(events.map(({ hold, kind }) => kind === 'reject' && hold)).toEqual(expect.arrayContaining(rejected));
+      await leader.api('release', 'POST');
+    };
+
     // The first two leave backups to restore.
     const deck = [
       ['the leader', 'running'],
@@ -191,6 +214,10 @@ test(`every answer is exact or Cache Reset through ${KILLS} kills, with seed ${S
       if (deck.length === 0) for (const blow of BLOWS) deck.splice(random(deck.length + 1), 0, blow);
       const [[name, moment]] = deck.splice(0, 1);
       const cache = caches.find((one) => one.life().name === name) ?? leader;
+      if (moment === 'just rolled back') {
+        await killAfterOrders();
+        continue;
+      }
       // Only a cache that has just been killed is starting.
       if (moment.startsWith('starting') && kills < KILLS - 1) {
         await kill(cache, 'running');
@@ -220,6 +247,7 @@ test(`every answer is exact or Cache Reset through ${KILLS} kills, with seed ${S
     'restores of the leader',
     'restores of mirror 1',
     'kills before the first answer',
+    'kills after orders',
     'deltas across a restart of the leader',
   ];
   expect(expected.filter((event) => !ledger.counts[event])).toEqual([]);

@@ -52,12 +52,10 @@ test('each alert fires, and stays quiet, where its cases say', async () => {
   for (const { alert } of RULES) expect(text(CASES)).toContain(`alertname: ${alert}\n`);
 });
 
-test('the manual gives each alert with its wait and its advice', () => {
-  const rows = text('docs/alerts.md').replace(/ +/g, ' ').replaceAll('`', '').split('\n');
-  const listed = rows.filter((row) => row.startsWith('| Rtrelay')).map((row) => row.slice(2, -2).split(' | '));
-  expect(listed.map(([alert, , wait, advice]) => [alert, wait, advice])).toEqual(
-    RULES.map((rule) => [rule.alert, rule.for, rule.annotations.description]),
-  );
+test('the manual gives each alert with its wait, and the runbook has a section for it', () => {
+  const rows = text('docs/alerts.md').matchAll(/^\| \[`(Rtrelay\w+)`\].* \| (\w+) \|$/gm);
+  expect(Array.from(rows, ([, alert, wait]) => [alert, wait])).toEqual(RULES.map((rule) => [rule.alert, rule.for]));
+  expect(text('docs/runbook.md').match(/(?<=^## )Rtrelay\w+$/gm)).toEqual(RULES.map((rule) => rule.alert));
 });
 
 test('every series in the rules and the dashboard exists, and every panel has data', async () => {

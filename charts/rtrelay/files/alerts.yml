@@ -16,7 +16,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: The cache has no fresh table.
-          description: Read the reason at /readyz, then mend the validator or, for a mirror, its leader.
+          description: Run rtrelay status for the reason, then mend the validator or, for a mirror, its leader.
 
       - alert: RtrelayDataOld
         expr: time() - rtrelay_data_timestamp_seconds{job="rtrelay"} > 3 * 3600 and rtrelay_ready{job="rtrelay"} == 1
@@ -32,7 +32,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: An update from {{ $labels.source }} is held.
-          description: See on the dashboard what it would withdraw. Release it if that is right, or mend the validator.
+          description: Run rtrelay held to see what it would do, and then rtrelay reject or rtrelay release.
 
       - alert: RtrelaySourceDown
         expr: rtrelay_source_up{job="rtrelay"} == 0 or rtrelay_source_fresh{job="rtrelay"} == 0
@@ -40,7 +40,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The source {{ $labels.source }} is unreadable or stale.
-          description: Read its error at /api/v1/status, then mend the validator or the path to it.
+          description: Run rtrelay status for its error, then mend the validator or the path to it.
 
       - alert: RtrelayExpiryAhead
         expr: >-
@@ -58,7 +58,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A router has lacked an update for over 15 minutes.
-          description: Find it at /api/v1/routers. Check its load and its link, or reset its RTR session.
+          description: Find it with rtrelay routers. Check its load and its link, or reset its RTR session.
 
       # Every router may reload once in the window. A restart of the cache leaves the window before this fires.
       - alert: RtrelayRouterLooping
@@ -89,7 +89,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A SLURM file cannot be used, so the last good rules apply.
-          description: Mend the file that /api/v1/status names. Until then the cache cannot start again.
+          description: Mend the file that rtrelay status names. Until then the cache can start again only with its saved state.
 
       - alert: RtrelayStateNotSaved
         expr: rtrelay_state_up{job="rtrelay"} == 0
@@ -98,3 +98,37 @@ groups:
         annotations:
           summary: The cache cannot save its state.
           description: Free space in the state directory or mend its permissions, or a restart makes routers reload.
+
+      - alert: RtrelayFrozen
+        expr: rtrelay_frozen{job="rtrelay"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The table is frozen, so routers get no updates.
+          description: Run rtrelay events to see who froze it and why. Once the source is right, run rtrelay release.
+
+      - alert: RtrelayWatchedRouteInvalid
+        expr: rtrelay_watched_routes{job="rtrelay",state="invalid"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Watched routes that are invalid: {{ $value }}."
+          description: Find them with rtrelay audit, and run rtrelay why on one. Mend its ROA, or roll back a bad update.
+
+      - alert: RtrelayRoutersGone
+        expr: rtrelay_routers_gone{job="rtrelay"} > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Routers that have gone and are not back: {{ $value }}."
+          description: Run rtrelay routers to see which, when and why. Then check those routers' RTR sessions.
+
+      - alert: RtrelaySourcesDisagree
+        expr: >-
+          rtrelay_source_differing_records{job="rtrelay"} >= 10
+          and time() - rtrelay_source_differing_since_timestamp_seconds{job="rtrelay"} > 2 * 3600
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The source {{ $labels.source }} has differed from the served table for over two hours.
+          description: One of the validators is stuck. Run rtrelay diff on the two sources to see which, and where.

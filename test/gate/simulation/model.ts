@@ -80,6 +80,8 @@ export function verdictOf(next: Contents, { policy, exceptions, time, past }: Tr
   let unsure = false;
   if (maxDrop !== undefined) {
     if ((next.size === 0 && (past.length === 0 || old.size > 0)) || (hasVrps(old) && !hasVrps(next))) return 'empty';
+    // After an empty table was released, it depends on whether the same source gives this one.
+    if (next.size === 0) return 'unsure';
     if (losses(before, after, maxDrop).length > 0) return 'loss';
     if (past.length > 1) {
       const reference = asServed(past[0], exceptions, time);

@@ -45,7 +45,7 @@ tests:
           - exp_labels: { severity: critical, job: rtrelay, instance: a }
             exp_annotations:
               summary: The cache has no fresh table.
-              description: Read the reason at /readyz, then mend the validator or, for a mirror, its leader.
+              description: Run rtrelay status for the reason, then mend the validator or, for a mirror, its leader.
       - { alertname: RtrelayStale, eval_time: 14m, exp_alerts: [] }
 
   - name: a stands still, b is renewed, c has no table
@@ -86,7 +86,7 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a, source: v }
             exp_annotations:
               summary: An update from v is held.
-              description: See on the dashboard what it would withdraw. Release it if that is right, or mend the validator.
+              description: Run rtrelay held to see what it would do, and then rtrelay reject or rtrelay release.
       - { alertname: RtrelayUpdateHeld, eval_time: 10m, exp_alerts: [] }
 
   - name: v is unreadable, w is stale, x misses one poll
@@ -112,11 +112,11 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a, source: v }
             exp_annotations:
               summary: The source v is unreadable or stale.
-              description: Read its error at /api/v1/status, then mend the validator or the path to it.
+              description: Run rtrelay status for its error, then mend the validator or the path to it.
           - exp_labels: { severity: warning, job: rtrelay, instance: a, source: w }
             exp_annotations:
               summary: The source w is unreadable or stale.
-              description: Read its error at /api/v1/status, then mend the validator or the path to it.
+              description: Run rtrelay status for its error, then mend the validator or the path to it.
 
   - name: a faces a cliff, b is as on a normal day, c is empty
     interval: 1m
@@ -162,7 +162,7 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a }
             exp_annotations:
               summary: A router has lacked an update for over 15 minutes.
-              description: Find it at /api/v1/routers. Check its load and its link, or reset its RTR session.
+              description: Find it with rtrelay routers. Check its load and its link, or reset its RTR session.
 
   - name: a router of a reloads each minute, all of b reload once, c has no table
     interval: 1m
@@ -241,7 +241,7 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a }
             exp_annotations:
               summary: A SLURM file cannot be used, so the last good rules apply.
-              description: Mend the file that /api/v1/status names. Until then the cache cannot start again.
+              description: Mend the file that rtrelay status names. Until then the cache can start again only with its saved state.
 
   - name: a fails from minute 3, and b fails once
     interval: 1m
@@ -259,3 +259,79 @@ tests:
             exp_annotations:
               summary: The cache cannot save its state.
               description: Free space in the state directory or mend its permissions, or a restart makes routers reload.
+
+  - name: a is frozen from minute 3, and b for ten minutes
+    interval: 1m
+    input_series:
+      - series: rtrelay_frozen{job="rtrelay",instance="a"}
+        values: 0x2 1x30
+      - series: rtrelay_frozen{job="rtrelay",instance="b"}
+        values: 0x2 1x10 0x20
+    alert_rule_test:
+      - { alertname: RtrelayFrozen, eval_time: 17m, exp_alerts: [] }
+      - alertname: RtrelayFrozen
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a }
+            exp_annotations:
+              summary: The table is frozen, so routers get no updates.
+              description: Run rtrelay events to see who froze it and why. Once the source is right, run rtrelay release.
+
+  - name: two watched routes are invalid from minute 3
+    interval: 1m
+    input_series:
+      - series: rtrelay_watched_routes{job="rtrelay",instance="a",state="invalid"}
+        values: 0x2 2x20
+      - series: rtrelay_watched_routes{job="rtrelay",instance="a",state="not-found"}
+        values: 7x22
+    alert_rule_test:
+      - { alertname: RtrelayWatchedRouteInvalid, eval_time: 7m, exp_alerts: [] }
+      - alertname: RtrelayWatchedRouteInvalid
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a, state: invalid }
+            exp_annotations:
+              summary: "Watched routes that are invalid: 2."
+              description: Find them with rtrelay audit, and run rtrelay why on one. Mend its ROA, or roll back a bad update.
+
+  - name: a router of a goes at minute 3, and one of b restarts
+    interval: 1m
+    input_series:
+      - series: rtrelay_routers_gone{job="rtrelay",instance="a"}
+        values: 0x2 1x20
+      - series: rtrelay_routers_gone{job="rtrelay",instance="b"}
+        values: 0x2 1x5 0x20
+    alert_rule_test:
+      - { alertname: RtrelayRoutersGone, eval_time: 12m, exp_alerts: [] }
+      - alertname: RtrelayRoutersGone
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a }
+            exp_annotations:
+              summary: "Routers that have gone and are not back: 1."
+              description: Run rtrelay routers to see which, when and why. Then check those routers' RTR sessions.
+
+  - name: one source is stuck, one is always a little behind, and one differs in two records
+    interval: 1m
+    input_series:
+      - series: rtrelay_source_differing_records{job="rtrelay",instance="a",source="stuck"}
+        values: 10+1x150
+      - series: rtrelay_source_differing_since_timestamp_seconds{job="rtrelay",instance="a",source="stuck"}
+        values: 1x150
+      - series: rtrelay_source_differing_records{job="rtrelay",instance="a",source="behind"}
+        values: 40x150
+      - series: rtrelay_source_differing_since_timestamp_seconds{job="rtrelay",instance="a",source="behind"}
+        values: 1+60x150
+      - series: rtrelay_source_differing_records{job="rtrelay",instance="a",source="strict"}
+        values: 2x150
+      - series: rtrelay_source_differing_since_timestamp_seconds{job="rtrelay",instance="a",source="strict"}
+        values: 1x150
+    alert_rule_test:
+      - { alertname: RtrelaySourcesDisagree, eval_time: 135m, exp_alerts: [] }
+      - alertname: RtrelaySourcesDisagree
+        eval_time: 136m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a, source: stuck }
+            exp_annotations:
+              summary: The source stuck has differed from the served table for over two hours.
+              description: One of the validators is stuck. Run rtrelay diff on the two sources to see which, and where.
