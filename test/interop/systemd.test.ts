@@ -1,6 +1,7 @@
 import { chownSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { issueCertificate } from '../../src/check/certificate.ts';
 import { generateKey } from '../../src/transport/ssh/keys.ts';
 import { rtrelay } from '../support/command.ts';
@@ -18,6 +19,8 @@ import { run } from './program.ts';
 import { requireProgram } from './routers/router.ts';
 
 const UNIT = readFileSync(join(ROOT, 'deploy/rtrelay.service'), 'utf8');
+// systemd-analyze insists that the program is installed.
+const VERIFIABLE_UNIT = UNIT.replace(/^(Exec\w+)=rtrelay/gm, `$1=${process.execPath}`);
 const EXAMPLE = readFileSync(join(ROOT, 'deploy/rtrelay.yaml'), 'utf8');
 const NOBODY = 65534;
 
@@ -54,11 +57,19 @@ async function systemCalls(name: string): Promise<string[]> {
 
 test('systemd accepts the unit, and rates its exposure 2.0 at most', async (context) => {
   requireProgram(context, 'systemd-analyze', 'systemd');
-  // It insists that the program is installed.
-  const text = UNIT.replace(/^(Exec\w+)=rtrelay/gm, `$1=${process.execPath}`);
-  const unit = replaceFile(join(temporaryDirectory(), 'rtrelay.service'), text);
+  const unit = replaceFile(join(temporaryDirectory(), 'rtrelay.service'), VERIFIABLE_UNIT);
   expect(await run('systemd-analyze', ['verify', '--recursive-errors=no', unit])).toBe('');
   expect(await run('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit])).toContain('Overall');
+});
+
+test("systemd accepts the socket unit, whose address is the example configuration's", async (context) => {
+  requireProgram(context, 'systemd-analyze', 'systemd');
+  const directory = temporaryDirectory();
+  const text = readFileSync(join(ROOT, 'deploy/rtrelay.socket'), 'utf8');
+  replaceFile(join(directory, 'rtrelay.service'), VERIFIABLE_UNIT);
+  const socket = replaceFile(join(directory, 'rtrelay.socket'), text);
+  expect(await run('systemd-analyze', ['verify', '--recursive-errors=no', socket])).toBe('');
+  expect(parse(EXAMPLE).listen).toEqual(text.match(/(?<=^ListenStream=).*/gm)?.map((address) => `tcp://${address}`));
 });
 
 test('the example configuration is valid as it stands', async () => {
@@ -114,7 +125,13 @@ test("the unit's commands serve on port 323 and reload, within its capability an
   const beyond = (pattern: RegExp, allowed: string[]) =>
     [...new Set(own.match(pattern))].filter((name) => !allowed.includes(name));
   expect(own).toContain('flock(');
-  const filter = (await Promise.all(setting('SystemCallFilter').flat().map(systemCalls))).flat();
+  // The second line of the filter begins with ~, and takes calls away.
+  const [allowed, denied] = await Promise.all(
+    setting('SystemCallFilter').map(async (names) =>
+      (await Promise.all(names.map((name) => systemCalls(name.replace('~', ''))))).flat(),
+    ),
+  );
+  const filter = allowed.filter((name) => !denied.includes(name));
   expect(beyond(/(?<=^\d+ +)\w+(?=\()/gm, filter)).toEqual([]);
   expect(beyond(/(?<= socket(pair)?\()\w+/g, setting('RestrictAddressFamilies').flat())).toEqual([]);
 });
