@@ -1,5 +1,5 @@
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, lstatSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, type TestContext, test } from 'vitest';
 import { ROOT, requireOrSkip, temporaryDirectory } from '../support/files.ts';
@@ -7,8 +7,13 @@ import { isInstalled, run } from './program.ts';
 
 const TIME_LIMIT = 600_000;
 
+// The runner puts this checkout's compiler on the PATH, and a user has none.
+const PATH = process.env.PATH?.split(delimiter)
+  .filter((folder) => !folder.includes('node_modules'))
+  .join(delimiter);
+
 const npm = (cwd: string, ...args: string[]) =>
-  run('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd, timeout: TIME_LIMIT });
+  run('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd, env: { PATH }, timeout: TIME_LIMIT });
 
 /** The working tree as a new repository. Packing rebuilds dist/, which other tests are running from. */
 async function copyOfSources(context: TestContext) {
@@ -57,4 +62,14 @@ test('the package works when installed from npm pack', { timeout: TIME_LIMIT }, 
 
 test('the package works when installed from a git URL', { timeout: TIME_LIMIT }, async (context) => {
   await expectToWorkWhenInstalled(`git+${pathToFileURL(await copyOfSources(context))}`);
+});
+
+test('the command works when installed globally from a git URL', { timeout: TIME_LIMIT }, async (context) => {
+  const prefix = temporaryDirectory();
+  const url = `git+${pathToFileURL(await copyOfSources(context))}`;
+  await npm(prefix, 'install', '--global', '--prefix', prefix, url);
+  // Left to itself, npm makes this a link to a clone that it deletes.
+  expect(lstatSync(join(prefix, 'lib/node_modules/rtrelay')).isDirectory()).toBe(true);
+  expect(await npm(prefix, 'ls', '--global', '--prefix', prefix, '--all')).toContain('fastify@');
+  expect(await run(join(prefix, 'bin/rtrelay'), ['selftest'], { cwd: prefix })).toContain('selftest passed');
 });
