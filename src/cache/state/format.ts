@@ -1,4 +1,4 @@
-// The state file: a manifest, the tables that it refers to, and a checksum. docs/restarts.md describes it.
+// The state file: a manifest, the tables that it refers to, and a checksum. docs/state-file.md describes it.
 
 import { createHash } from 'node:crypto';
 import { endianness } from 'node:os';
