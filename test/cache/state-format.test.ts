@@ -46,6 +46,40 @@ test('format 1 opens whole', () => {
   ]);
 });
 
+test('format 2 opens whole', () => {
+  const { snapshot, sources, served, timers, freeze, rejections, events, slurm } = decode(
+    readFileSync(fixture('state/format-2')),
+  );
+  const [A, B, FILTERED, ASSERTED] = [
+    '192.0.2.0/24-24 AS1',
+    '2001:db8::/32-48 AS2',
+    '203.0.113.0/24-24 AS4',
+    '10.0.0.0/8-8 AS3',
+  ];
+  const key = '/var/db/rpki-client/json';
+  const lines = ({ table }) => linesOf(table).sort();
+  expect([snapshot.session, snapshot.serial, lines(snapshot), lines(sources.get(key)), served.map(lines)]).toEqual([
+    12977,
+    2991976647,
+    [ASSERTED, A, B, 'aspa AS5 6,8'],
+    [A, FILTERED, 'aspa AS5 7'],
+    [[A, B, FILTERED, 'aspa AS5 6,8']],
+  ]);
+  expect(snapshot.history.map(({ from, cause, fromTimestamp }) => [from, cause.kind, fromTimestamp])).toEqual([
+    [2991976644, 'source', 1767225660],
+    [2991976645, 'rollback', 1767225720],
+    [2991976646, 'release', 1767225660],
+  ]);
+  expect([timers, freeze, rejections, events.length, events.at(-1), [...slurm.values()]]).toMatchObject([
+    [{ key, since: 1767225840 }],
+    { since: 1767225720, until: 1767233040, rolledBackTo: 2991976644 },
+    [{ key, id: 'dfb1cc88' }],
+    12,
+    { kind: 'freeze', caller: '192.0.2.99' },
+    [{ filters: [{ name: 'prefixFilters[0]' }] }],
+  ]);
+});
+
 test('any changed byte, and any other length, is refused', () => {
   for (let at = 0; at < SAMPLE.length; at++) {
     const changed = Buffer.from(SAMPLE);

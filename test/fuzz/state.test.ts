@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { encodeState, type SavedState } from '../../src/cache/state/format.ts';
+import { encodeState } from '../../src/cache/state/format.ts';
+import type { SavedState } from '../../src/cache/state/saved-state.ts';
+import { EMPTY_TABLE } from '../../src/table/table.ts';
 import { fixture } from '../support/files.ts';
 import { decode } from '../support/state.ts';
 import { attempt, fuzz } from './fuzz.ts';
@@ -30,16 +32,28 @@ const mutateBlock: Mutation = (input, random) => {
 };
 
 /** Checks every part, and gives it in a form that can be compared. */
-function checkedView({ snapshot: { session, serial, table, history }, sources }: SavedState) {
-  const tables = [table, ...history.flatMap(({ delta }) => [delta.added, delta.removed])];
-  const numbers = [session, serial, ...history.flatMap(({ from, to }) => [from, to])];
-  const times = history.map(({ time }) => time);
-  for (const edition of sources.values()) {
-    if (!edition) continue;
-    tables.push(edition.table);
-    numbers.push(edition.position?.sessionId ?? 0, edition.position?.serial ?? 0);
-    times.push(edition.timestamp * 1000, (edition.validUntil ?? 0) * 1000);
+function checkedView({ snapshot, sources, served, updates, timers, freeze, rejections, events, slurm }: SavedState) {
+  const { session = 0, serial = 0, table = EMPTY_TABLE, history = [] } = snapshot ?? {};
+  const deltas = [...[...history, ...updates].map(({ delta }) => delta), ...rejections.map(({ change }) => change)];
+  const tables = [
+    table,
+    ...deltas.flatMap(({ added, removed }) => [added, removed]),
+    ...[...slurm.values()].map(({ assertions }) => assertions),
+  ];
+  const numbers = [session, serial, freeze?.rolledBackTo ?? 0, ...history.flatMap(({ from, to }) => [from, to])];
+  const seconds = [
+    freeze?.since ?? 0,
+    freeze?.until ?? 0,
+    ...timers.map(({ since }) => since),
+    ...events.map(({ time }) => time),
+  ];
+  for (const dated of [...sources.values(), ...(served ?? []), ...timers.flatMap(({ first }) => first)]) {
+    if (!dated) continue;
+    tables.push(dated.table);
+    numbers.push(dated.position?.sessionId ?? 0, dated.position?.serial ?? 0);
+    seconds.push(dated.timestamp, dated.validUntil ?? 0);
   }
+  const times = [...history.map(({ time }) => time), ...seconds.map((time) => time * 1000)];
   tables.forEach(assertSound);
   assert(numbers.every(isAsn) && session < 2 ** 16);
   assert(
@@ -47,11 +61,11 @@ function checkedView({ snapshot: { session, serial, table, history }, sources }:
     'a time is impossible',
   );
   assert(history.every(({ to }, index) => to === (history[index + 1]?.from ?? serial)));
-  return JSON.stringify([numbers, times, [...sources.keys()], tables.map(contentOf)]);
+  return JSON.stringify([numbers, times, [...sources.keys()], events, tables.map(contentOf)]);
 }
 
 fuzz('saved state', {
-  seeds: [readFileSync(fixture('state/format-1'))],
+  seeds: [1, 2].map((format) => readFileSync(fixture(`state/format-${format}`))),
   mutations: [mutateBytes, resealing(mutateBytes), resealing(mutateBytes), ...Array(4).fill(resealing(mutateBlock))],
   inputs: 3000,
   async check(input) {

@@ -113,14 +113,12 @@ test('a router that has gone is listed for a day with the reason, but not by def
   await router.since(await router.reset());
   expect(await gone()).toEqual([]);
   router.send(errorReport(1, 1, 'out of memory'));
-  await expect
-    .poll(gone)
-    .toMatchObject([
-      {
-        address: '127.0.0.1',
-        gone: { time: '2026-01-01T00:00:00Z', reason: expect.stringMatching(/^the router sent .*out of memory/) },
-      },
-    ]);
+  await expect.poll(gone).toMatchObject([
+    {
+      address: '127.0.0.1',
+      gone: { time: '2026-01-01T00:00:00Z', reason: expect.stringMatching(/^the router sent .*out of memory/) },
+    },
+  ]);
   await stack.pass(86_399);
   expect([await stack.json('/api/v1/routers'), await stack.metric('rtrelay_routers_gone')]).toEqual([[], 1]);
   await stack.pass(1);

@@ -34,9 +34,10 @@ test('a halved export is rejected, a smaller bad one is rolled back, and release
   ];
   await expect.poll(birdHas, { interval: 500 }).toEqual([723_524, 1]);
 
-  replaceFile(file, { ...rest, roas: roas.filter(({ ta }) => ta !== 'ripe') });
+  const notRipe = ({ ta }) => ta !== 'ripe';
+  replaceFile(file, { ...rest, roas: roas.filter(notRipe), bgpsec_keys: rest.bgpsec_keys.filter(notRipe) });
   await cache.logged(/holding an update/);
-  expect(await run('held')).toContain('all 300,988 records of ripe');
+  expect(await run('held')).toContain('all 300,990 records of ripe');
   const [{ id }] = await json('held');
   expect(await run('reject', id)).toContain(`Rejected ${id}.`);
   expect([await json('held'), await birdHas()]).toMatchObject([[{ rejected: true, releaseAt: null }], [723_524, 1]]);
