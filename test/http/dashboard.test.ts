@@ -49,12 +49,14 @@ test.for([0, 59, 3600, 86_400, 7 * 86_400, 400 * 86_400, -3600])(
     const changes = Array.from({ length: 50 }, (_, index) => ({
       time: at((span * index) / 49),
       records: 100 + index,
+      previousRecords: 99 + index,
       announcedCount: 3,
       withdrawnCount: 2,
     })).reverse();
-    const { periods, ticks } = timelineOf(changes, at(span));
+    const { periods, ticks, sizes, start } = timelineOf(changes, at(span));
     const sum = (name: string) => periods.reduce((total, period) => total + period[name], 0);
     expect([sum('updates'), sum('announced'), sum('withdrawn'), periods.at(-1)?.records]).toEqual([50, 150, 100, 149]);
+    expect([sizes[0].records, start <= sizes[0].time, sizes[0].time < sizes[1].time]).toEqual([99, true, true]);
     expect(periods.length).toSatisfy((count: number) => count >= 10 && count <= 73);
     expect(ticks.length).toSatisfy((count: number) => count >= 1 && count <= 5);
   },

@@ -1,89 +1,29 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import { type Browser, type BrowserContextOptions, chromium, type Locator, type Page } from 'playwright-core';
-import { afterAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { hostname } from 'node:os';
+import { expect, test, vi } from 'vitest';
 import type { Publisher } from '../../src/publish/publisher.ts';
 import { serve } from '../support/command.ts';
-import { replaceFile, requireOrSkip } from '../support/files.ts';
+import { replaceFile } from '../support/files.ts';
 import { exportOf, manyVrps, tableOf } from '../support/model.ts';
 import { connectRouter, errorReport } from '../support/router.ts';
-import { dated, fileOf, startStack } from '../support/stack.ts';
+import { dated, fileOf, slurmOf, startStack, T0 } from '../support/stack.ts';
+import {
+  afterRefresh,
+  blankPage,
+  button,
+  cacheOf,
+  focused,
+  heldCache,
+  launchBrowser,
+  open,
+  overflow,
+  PHONE,
+  rowsOf,
+  textOf,
+} from './dashboard-page.ts';
 
-const CHROMIUM = (process.env.PATH ?? '')
-  .split(delimiter)
-  .map((directory) => join(directory, 'chromium'))
-  .find(existsSync);
-const PHONE = { viewport: { width: 320, height: 640 }, isMobile: true };
 const MARKUP = '<img src=x onerror=alert(1)></td><b>&amp;';
 
-let browser: Browser | undefined;
-
-beforeEach(async (context) => {
-  requireOrSkip(context, CHROMIUM !== undefined, 'chromium is not installed');
-  // Playwright already turns off background networking. With this rule no name is even looked up.
-  const args = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-  browser ??= await chromium.launch({ executablePath: CHROMIUM, args });
-});
-
-afterAll(() => browser?.close());
-
-async function cacheOf(content: unknown, options = {}) {
-  const path = fileOf(content);
-  const stack = await startStack([path], options);
-  return { ...stack, path, replace: (next: unknown) => stack.write(path, next) };
-}
-
-/** 1,000 VRPs are served, and an export that has lost the 300 of `ta` is held. */
-async function heldCache(options = {}, ta = 'afrinic') {
-  const kept = dated(manyVrps(700), 0, { ta: 'ripe' });
-  const stack = await cacheOf({ ...kept, roas: [...kept.roas, ...exportOf(manyVrps(300, 700), { ta }).roas] }, options);
-  await stack.replace(kept);
-  return stack;
-}
-
-/** A page whose timers stand still. The test fails on any violation of the policy, script error or request beyond `base`. */
-async function blankPage(base: string, options: BrowserContextOptions = {}) {
-  const page = await (browser as Browser).newPage(options);
-  const faults: string[] = [];
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('dialog', (dialog) => faults.push(`a script opened ${dialog.type()}`));
-  page.on('request', (request) => request.url().startsWith(`${base}/`) || faults.push(request.url()));
-  await page.exposeFunction('violated', (rule: string) => faults.push(rule));
-  await page.addInitScript('addEventListener("securitypolicyviolation", (event) => violated(event.violatedDirective))');
-  await page.clock.install({ time: 0 });
-  await page.clock.pauseAt(3_600_000);
-  // Running that clock must not time out a real request.
-  await page.addInitScript('AbortSignal.timeout = () => new AbortController().signal');
-  onTestFinished(async () => {
-    await page.close();
-    expect(faults).toEqual([]);
-  });
-  return page;
-}
-
-async function open({ http }: { http: string }, search = '', options: BrowserContextOptions = {}) {
-  const page = await blankPage(http, options);
-  await page.goto(`${http}/${search}`);
-  await page.locator('#content').waitFor();
-  return page;
-}
-
-const plain = (text: string) => text.replace(/\s+/g, ' ').trim();
-const textOf = (locator: Locator) => expect.poll(async () => plain(await locator.innerText()));
-const rowsOf = (page: Page, name: string) =>
-  expect.poll(async () =>
-    (await page.getByRole('table', { name, exact: true }).locator('tbody tr').allInnerTexts()).map(plain),
-  );
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
-const focused = (page: Page) => page.evaluate(() => document.activeElement?.id || document.activeElement?.textContent);
-const overflow = (page: Page) => page.evaluate(() => document.documentElement.scrollWidth);
-
-/** Runs the page's clock until it has refreshed itself. */
-const afterRefresh = (page: Page, selector: string) =>
-  expect.poll(async () => {
-    await page.clock.runFor(5000);
-    return plain(await page.locator(selector).innerText());
-  });
+launchBrowser();
 
 test('it follows a cache from no data through ready and degraded to stale', async () => {
   const stack = await cacheOf('not an export');
@@ -94,7 +34,7 @@ test('it follows a cache from no data through ready and degraded to stale', asyn
   await stack.pass(120);
   await afterRefresh(page, '#figures').toMatch(/^VRPs 1,200 1,200 IPv4, 0 IPv6 Data age 2 min stale in 23 h/);
   await textOf(page.locator('#verdict')).toMatch(/^Valid/);
-  expect(await page.title()).toBe('Ready · rtrelay');
+  expect(await page.title()).toBe(`Ready · ${hostname()} · rtrelay`);
   await rowsOf(page, 'Sources').toEqual([expect.stringContaining(`${stack.path} In use 1,200 2 min`)]);
   await stack.replace('not an export');
   await afterRefresh(page, '#state').toMatch(/^Degraded/);
@@ -110,9 +50,10 @@ test("markup in a trust anchor's name, a router's error and the URL stays text, 
   await (await stack.connect()).reset();
   const page = await open(stack, `?prefix=${encodeURIComponent(MARKUP)}`, PHONE);
   await rowsOf(page, 'Trust anchors').toEqual(['ripe 700 0 0', `${MARKUP} 300 0 0`]);
-  await rowsOf(page, 'Withdrawals by trust anchor').toEqual([`${MARKUP} 300`]);
+  await textOf(page.getByRole('list', { name: 'Losses' })).toContain(`all 300 records of ${MARKUP}`);
+  await textOf(page.locator('#events')).toContain(MARKUP);
   await rowsOf(page, 'Routers').toEqual([expect.stringContaining(`received 0 s ago ${MARKUP}WWW`)]);
-  expect(await page.getByLabel('Prefix').inputValue()).toBe(MARKUP);
+  expect(await page.locator('#prefix').inputValue()).toBe(MARKUP);
   expect(await page.locator('main img, main b').count()).toBe(0);
   expect(await overflow(page)).toBe(320);
 });
@@ -126,7 +67,11 @@ test.for([320, 600, 961, 1280])('nothing scrolls sideways at a width of %i', asy
   const page = await open(stack, `?prefix=${prefix}&asn=4294967294`, { viewport: { width, height: 700 } });
   await rowsOf(page, 'Covering VRPs').toHaveLength(1);
   for (const summary of await page.locator('summary').all()) await summary.click();
+  await expect.poll(() => page.locator('record-list .columns').count()).toBe(2);
   expect(await overflow(page)).toBe(width);
+  await button(page, 'Release…').click();
+  await button(page, 'Release').waitFor();
+  expect(await page.getByRole('dialog').evaluate((dialog) => dialog.scrollWidth - dialog.clientWidth)).toBe(0);
 });
 
 test.for(['light', 'dark'] as const)('in %s, all text has a contrast of at least 4.5', async (colorScheme) => {
@@ -156,82 +101,44 @@ test('a look-up by keyboard gives the state, the VRPs, their changes and a link'
   await stack.pass(60);
   await stack.replace(dated(['192.0.2.0/24-24 AS64511', '192.0.0.0/16-16 AS64497']));
   const page = await open(stack);
+  await page.keyboard.press('Tab');
+  expect(await focused(page)).toBe('freeze-button');
   for (const text of ['192.0.2.0/24', '64496']) {
     await page.keyboard.press('Tab');
     await page.keyboard.type(text);
   }
   await page.keyboard.press('Enter');
-  const verdict = 'Invalid 192.0.2.0/24 from AS64496 VRPs cover the prefix, but none names the origin.';
+  const verdict = 'Invalid 192.0.2.0/24 from AS64496 VRPs cover the prefix, but none names this origin.';
   await textOf(page.locator('#verdict')).toBe(verdict);
   await rowsOf(page, 'Covering VRPs').toEqual([
-    '192.0.0.0/16 16 AS64497 Route too long',
-    '192.0.2.0/24 24 AS64511 Other origin',
+    '192.0.0.0/16-16 AS64497 unnamed never Other origin',
+    '192.0.2.0/24-24 AS64511 unnamed never Other origin',
   ]);
+  await page.getByText('Updates that touched related records: 1').click();
   await rowsOf(page, 'Recent changes').toEqual([
-    expect.stringMatching(/^2026-01-01 00:01:00 serial \d+ Withdrew 192.0.2.0\/24-24 AS64496 Announced .* AS64511$/),
+    expect.stringMatching(
+      /^2026-01-01 00:01:00 serial \d+ Withdrew 192.0.2.0\/24-24 AS64496 Announced .* AS64511 an update from/,
+    ),
   ]);
   expect(page.url()).toBe(`${stack.http}/?prefix=192.0.2.0/24&asn=64496`);
   for (const [prefix, asn, expected] of [
     ['192.0.2.7/24', 'AS64511', /^Valid 192.0.2.0\/24 from AS64511/],
-    ['2001:db8::1', '1', /^Not found 2001:db8::1\/128/],
-    ['192.0.2.1', '', /^192.0.2.1\/32 Add an origin/],
+    ['2001:db8::/32', '1', /^Not found 2001:db8::\/32/],
+    ['192.0.2.1', '64511', /^VRPs that cover 192.0.2.1 An address is not a route/],
+    ['192.0.2.0/24', '', /^VRPs that cover 192.0.2.0\/24 Add an origin/],
+    ['', '64497', /^Records that name AS64497/],
+    ['as64511', '', /^Records that name AS64511/],
     ['192.0.2.0/33', '1', /"192.0.2.0\/33"/],
-    ['../../status', '1', /^Give a prefix/],
+    ['../../status', '1', /"..\/..\/status"/],
   ] as const) {
-    await page.getByLabel('Prefix').fill(prefix);
+    await page.locator('#prefix').fill(prefix);
     await page.getByLabel('Origin').fill(asn);
     await page.keyboard.press('Enter');
     await textOf(page.locator('#verdict')).toMatch(expected);
   }
   await page.goBack();
   await textOf(page.locator('#verdict')).toMatch(/\/33/);
-  expect(await page.getByLabel('Prefix').inputValue()).toBe('192.0.2.0/33');
-});
-
-test('a held update is released by keyboard, and only once confirmed', async () => {
-  const stack = await heldCache();
-  const page = await open(stack);
-  const press = async (...keys: string[]) => {
-    for (const key of keys) await page.keyboard.press(key);
-  };
-  await press('Tab', 'Enter');
-  await textOf(page.locator('#held')).toContain('10.2.188.0/24-24 AS64496');
-  await press('Tab', 'Tab', 'Enter');
-  await textOf(page.getByRole('dialog')).toContain('It withdraws 300 records and announces 0.');
-  expect(await focused(page)).toBe('release-cancel');
-  await press('Enter');
-  expect([await focused(page), (await stack.status()).state]).toEqual(['Release…', 'held']);
-  await press('Enter', 'Tab', 'Enter');
-  await textOf(page.locator('h1')).toBe('Ready');
-  expect([await focused(page), (await stack.served()).length]).toEqual(['state', 700]);
-});
-
-test('the release asks for the admin token, and does not keep it', async () => {
-  const stack = await heldCache({ adminToken: 'sesame' });
-  const page = await open(stack);
-  await button(page, 'Release…').click();
-  expect(await page.locator('#token').isVisible()).toBe(false);
-  await button(page, 'Release').click();
-  await page.getByLabel('admin token').fill('wrong ✗');
-  await page.keyboard.press('Enter');
-  await textOf(page.getByRole('alert')).toBe('That token was refused.');
-  expect((await stack.status()).state).toBe('held');
-  await page.keyboard.type('sesame\n');
-  await textOf(page.locator('h1')).toBe('Ready');
-  expect(await stack.served()).toHaveLength(700);
-  await expect.poll(() => page.locator('#token').inputValue()).toBe('');
-});
-
-test('an update that changes while the dialog is open must be confirmed again', async () => {
-  const stack = await heldCache();
-  const page = await open(stack);
-  await button(page, 'Release…').click();
-  await stack.replace(dated(manyVrps(100)));
-  await button(page, 'Release').click();
-  await textOf(page.getByRole('dialog')).toMatch(/withdraws 900 records .* The held update has changed/);
-  expect(await stack.served()).toHaveLength(1000);
-  await button(page, 'Release').click();
-  await expect.poll(() => stack.served()).toHaveLength(100);
+  expect(await page.locator('#prefix').inputValue()).toBe('192.0.2.0/33');
 });
 
 test('a thousand routers can be paged and filtered, those behind first', async () => {
@@ -255,19 +162,20 @@ test('a thousand routers can be paged and filtered, those behind first', async (
     ),
   );
   await button(page, 'Next').press('Enter');
-  await textOf(page.locator('#router-range')).toBe('21–40 of 1,000');
-  await page.getByLabel('Address').fill('127.0.4.2');
-  await textOf(page.locator('#router-range')).toBe('1–20 of 62');
+  await textOf(page.locator('#routers .pager span')).toBe('21–40 of 1,000');
+  await page.getByLabel('Address', { exact: true }).fill('127.0.4.2');
+  await textOf(page.locator('#routers .pager span')).toBe('1–20 of 62');
   await button(page, 'Next').focus();
   for (const range of ['21–40', '41–60', '61–62', '61–62']) {
     await page.keyboard.press('Enter');
-    await textOf(page.locator('#router-range')).toBe(`${range} of 62`);
+    await textOf(page.locator('#routers .pager span')).toBe(`${range} of 62`);
   }
-  expect(await focused(page)).toBe('next');
+  expect(await focused(page)).toBe('Next');
   for (const router of routers.slice(-10)) router.socket.destroy();
-  await afterRefresh(page, '#router-range').toBe('41–52 of 52');
-  await page.getByLabel('Address').fill('192.0.2');
-  await textOf(page.locator('#routers')).toBe('No router has such an address.');
+  await afterRefresh(page, '#routers .pager span').toBe('41–52 of 52');
+  await rowsOf(page, 'Routers that have gone').toHaveLength(10);
+  await page.getByLabel('Address', { exact: true }).fill('192.0.2');
+  await textOf(page.locator('#routers')).toBe('No connected router has such an address.');
 });
 
 test('the plots and their text cover no history, one update and 1,440', async () => {
@@ -277,6 +185,7 @@ test('the plots and their text cover no history, one update and 1,440', async ()
   await stack.replace(dated(manyVrps(12, 1)));
   await afterRefresh(page, '#plots').toContain('3 announced (+) and 1 withdrawn (−) in 1 update');
   await page.getByText('Show as a table').click();
+  await textOf(page.locator('#plots')).toContain('12 after the last update; lowest 10, highest 12');
   await rowsOf(page, 'History').toEqual(['2026-01-01 00:00 1 3 1 12']);
   // Straight to the publisher, since so many real reloads would take minutes.
   const tables = [tableOf(manyVrps(12, 1)), tableOf(manyVrps(17, 1))];
@@ -289,7 +198,7 @@ test('the plots and their text cover no history, one update and 1,440', async ()
   vi.spyOn(stack.cache, 'status', 'get').mockReturnValue({ ...stack.cache.status, ...publisher.state });
   await afterRefresh(page, '#plots').toContain('3,603 announced (+) and 3,596 withdrawn (−) in 1,440 updates');
   await rowsOf(page, 'History').toHaveLength(48);
-  const plot = page.getByRole('img', { name: 'Records: 17 after the last update; lowest 12, highest 17' });
+  const plot = page.getByRole('img', { name: 'Records: 17 after the last update; lowest 10, highest 17' });
   const [frame, line] = await Promise.all([plot.boundingBox(), plot.locator('.line').boundingBox()]);
   expect(line.width / frame.width).toSatisfy((share: number) => share > 0.85 && share <= 1);
   expect(line.height / frame.height).toSatisfy((share: number) => share > 0.7 && share <= 1);
@@ -302,7 +211,7 @@ test('a refresh leaves focus, typing, selection and scroll alone, even as rows c
   for (const router of routers) await router.reset();
   await stack.replace(dated(manyVrps(3)));
   const page = await open(stack, '', { viewport: { width: 1000, height: 400 } });
-  await page.getByLabel('Prefix').fill('192.0');
+  await page.locator('#prefix').fill('192.0');
   await page.getByText('Show as a table').focus();
   const address = `127.0.0.1:${routers[1].socket.localPort}`;
   await page.getByText(address).evaluate((cell) => {
@@ -316,7 +225,7 @@ test('a refresh leaves focus, typing, selection and scroll alone, even as rows c
   await rowsOf(page, 'Routers').toEqual([expect.stringContaining(address), expect.stringContaining('Current')]);
   expect(scrolled).toBeGreaterThan(0);
   expect(await page.evaluate(() => [scrollY, String(getSelection())])).toEqual([scrolled, address]);
-  expect([await focused(page), await page.getByLabel('Prefix').inputValue()]).toEqual(['Show as a table', '192.0']);
+  expect([await focused(page), await page.locator('#prefix').inputValue()]).toEqual(['Show as a table', '192.0']);
 });
 
 test('a hidden tab asks nothing, and catches up when it is shown', async () => {
@@ -375,4 +284,93 @@ test('watched routes that an update would turn invalid are shown while it is hel
   await fetch(`${cache.http}/api/v1/release`, { method: 'POST' });
   const released = await open(cache);
   await expect.poll(() => released.locator('#watched details').first().textContent()).toContain('192.0.2.0/24');
+});
+
+test('a look-up shows what SLURM and expiry did, what a hold would do, and all that names an ASN', async () => {
+  const slurm = slurmOf(
+    { prefixFilters: [{ asn: 64500 }] },
+    { prefixAssertions: [{ prefix: '10.0.0.0/8', asn: 64502 }] },
+  );
+  const lasting = dated(['10.0.0.0/16-16 AS64500', 'aspa AS64502 1,2'], 0, { ta: 'ripe' });
+  const expiring = exportOf(['10.0.0.0/12-12 AS64501'], { ta: 'ripe', expires: T0 - 60 }).roas;
+  const others = exportOf(manyVrps(200), { ta: 'arin', expires: T0 + 7200 }).roas;
+  const stack = await cacheOf(
+    { ...lasting, roas: [...lasting.roas, ...expiring, ...others] },
+    { slurm: [fileOf(slurm)] },
+  );
+  await stack.replace({ ...lasting, roas: [...lasting.roas, ...others.slice(150)] });
+  const page = await open(stack, '?prefix=10.0.0.0/24&asn=64496');
+  await rowsOf(page, 'Covering VRPs').toEqual([
+    '10.0.0.0/8-8 AS64502 Added by SLURM never Other origin',
+    '10.0.0.0/24-24 AS64496 arin 2026-01-01 02:00 Matches',
+  ]);
+  await rowsOf(page, 'Left out of the table').toEqual([
+    '10.0.0.0/12-12 AS64501 ripe 2025-12-31 23:59 Expired',
+    expect.stringMatching(/^10.0.0.0\/16-16 AS64500 ripe never Removed by SLURM .*64500/),
+  ]);
+  await textOf(page.locator('#evidence')).toMatch(/would make it invalid .* Withdraws 10.0.0.0\/24-24 AS64496/);
+  await page.goto(`${stack.http}/?asn=64502`);
+  await rowsOf(page, 'VRPs').toEqual(['10.0.0.0/8-8 AS64502 Added by SLURM never']);
+  await textOf(page.locator('#evidence')).toContain('ASPA of AS64502, 2 providers');
+});
+
+test('a hold that takes protection from routes, and turns none invalid, shows nothing green', async () => {
+  const path = fileOf(exportOf(manyVrps(1000), { ta: 'ripe' }));
+  const cache = await serve([path, '--routes', fileOf('10.3.0.0/24 64496\n10.3.1.0/24 64496\n10.0.0.0/24 64496\n')]);
+  await cache.published();
+  replaceFile(path, exportOf(manyVrps(500), { ta: 'ripe' }));
+  const page = await open(cache);
+  await afterRefresh(page, '#held').toMatch(
+    /500 of 1,000 records of ripe \(50.0%\).* 2 watched routes would lose protection/,
+  );
+  expect(await page.locator('#held .good').count()).toBe(0);
+});
+
+test('the search of a hold is paged, and outlasts refreshes and another export', async () => {
+  const stack = await heldCache();
+  const page = await open(stack);
+  await page.getByText('Search its records').click();
+  await button(page, 'Next').click();
+  await textOf(page.locator('#held record-list')).toMatch(/To be withdrawn: 300 .* To be announced: none 21–40 of 300/);
+  const field = page.getByLabel('Prefix or ASN');
+  await field.fill('10.1.0.0/23 AS64496');
+  await field.press('Enter');
+  await textOf(page.locator('#held record-list')).toContain('To be withdrawn: none');
+  await field.fill('10.1.');
+  await stack.replace(dated(manyVrps(100)));
+  await afterRefresh(page, '#held record-list').toMatch(/To be withdrawn: 2 10.1.\d.0\/24-24 AS64496 10.1./);
+  await page.keyboard.press('Enter');
+  await textOf(page.locator('#held record-list')).toContain('"10.1."');
+});
+
+test('an update opens to show its records, and stays open when newer ones push it off the page', async () => {
+  const stack = await cacheOf(dated(manyVrps(10)));
+  await stack.replace(dated(manyVrps(39, 1)));
+  const page = await open(stack);
+  await page.getByText('+30 −1').click();
+  await button(page, 'Next').click();
+  const records = /Withdrawn: 1 Announced: 30 .* 21–30 of 30/;
+  await textOf(page.locator('#updates details[open]')).toMatch(records);
+  for (let count = 40; count < 49; count++) await stack.replace(dated(manyVrps(count, 1)));
+  await afterRefresh(page, '#updates').toContain('1–8 of 10');
+  await textOf(page.locator('#updates details[open]')).toMatch(records);
+});
+
+test('a source that differs from the served table shows by how much and for how long, and a router why it went', async () => {
+  const stack = await startStack([fileOf(dated(manyVrps(10))), fileOf(dated(manyVrps(9, 3)))]);
+  const router = await stack.connect();
+  await router.reset();
+  router.send(errorReport(1, 1, 'out of memory'));
+  await router.remaining();
+  await expect.poll(async () => (await stack.status()).routersGone).toBe(1);
+  await stack.pass(600);
+  const page = await open(stack);
+  await rowsOf(page, 'Sources').toEqual([
+    expect.stringContaining('In use 10 none'),
+    expect.stringContaining('Standby 9 lacks 3, adds 2 for 10 min'),
+  ]);
+  await rowsOf(page, 'Routers that have gone').toEqual([
+    expect.stringMatching(/^127.0.0.1 10 min ago .*out of memory/),
+  ]);
+  await textOf(page.locator('#figures')).toContain('1 gone');
 });

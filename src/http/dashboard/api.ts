@@ -1,5 +1,7 @@
 // Requests to the cache's API.
 
+import type { Status } from '../answers.ts';
+
 export interface Answer<Body> {
   readonly body: Body;
   /** Items on all pages together. */
@@ -16,12 +18,12 @@ export class ApiError extends Error {
   }
 }
 
-type Query = Readonly<Record<string, string | number>>;
+export type Query = Readonly<Record<string, string | number>>;
 
 const TIMEOUT_MS = 15_000;
 
 /** Relative, since a proxy may serve the page under a path of its own. */
-export function apiUrl(path: string, query: Query = {}): string {
+function apiUrl(path: string, query: Query = {}): string {
   const search = String(new URLSearchParams(Object.entries(query).map(([name, value]) => [name, String(value)])));
   return `api/v1/${path}${search && `?${search}`}`;
 }
@@ -35,4 +37,8 @@ export async function request<Body>(path: string, query?: Query, init?: RequestI
   if (response.ok && body) return { body: body as Body, total: Number(response.headers.get('x-total-count')) };
   const own = body instanceof Object && 'error' in body ? String(body.error) : undefined;
   throw new ApiError(response.status, own ?? `the answer (HTTP ${response.status}) is not the cache's`);
+}
+
+export async function fetchStatus(): Promise<Status> {
+  return (await request<Status>('status')).body;
 }

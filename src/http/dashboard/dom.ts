@@ -2,7 +2,7 @@
 
 export type Content = Node | string | false | null | undefined | readonly Content[];
 
-type Attributes = Readonly<Record<string, string | number | undefined>>;
+export type Attributes = Readonly<Record<string, string | number | undefined>>;
 
 function nodesOf(content: Content): Node[] {
   if (!content) return [];
@@ -50,7 +50,8 @@ function patch(old: Node, next: Node): Node {
       if (name !== 'open' && !next.hasAttribute(name)) old.removeAttribute(name);
     }
     for (const { name, value } of next.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-    render(old, [...next.childNodes]);
+    // A custom element draws its own content.
+    if (!customElements.get(old.localName)) render(old, [...next.childNodes]);
   } else old.nodeValue = next.nodeValue;
   return old;
 }

@@ -1,8 +1,8 @@
 // The pieces that several sections are made of.
 
 import type { RtrRecord } from '../answers.ts';
-import { type Content, html, svg } from './dom.ts';
-import { counted, dateTime, elapsed, number } from './format.ts';
+import { type Attributes, type Content, html, svg } from './dom.ts';
+import { counted, dateTime, elapsed, number, sentence } from './format.ts';
 
 /** Each tone has a shape of its own, so that none depends on colour. */
 const SHAPES = {
@@ -26,6 +26,24 @@ export function note(...content: Content[]): Element {
 /** Text from a file or a peer, kept from reordering the text around it. */
 export function foreign(text: string): Element {
   return html('bdi', {}, text);
+}
+
+/** An error or a warning, as a paragraph. */
+export function complaint(problem: unknown, tone: Tone = 'warn'): Element {
+  return html('p', {}, mark(tone, foreign(sentence(problem))));
+}
+
+export function button(label: string, attributes: Attributes): Element {
+  // With a key, a button that has the focus never turns into another when the page is drawn again.
+  return html('button', { type: 'button', 'data-key': label, ...attributes }, label);
+}
+
+export function list(items: readonly Content[], attributes: Attributes = {}): Element {
+  return html(
+    'ul',
+    attributes,
+    items.map((item) => html('li', {}, item)),
+  );
 }
 
 export function anchorName(name: string): Content {

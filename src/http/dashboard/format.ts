@@ -32,3 +32,8 @@ export function sentence(error: unknown): string {
   const text = error instanceof Error ? error.message : String(error);
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
+
+/** Whether a word is meant as an ASN. The cache judges whether it is one. */
+export function isAsn(word: string): boolean {
+  return /^(as\d+(\.\d+)?|\d+)$/i.test(word);
+}

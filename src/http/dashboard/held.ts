@@ -1,140 +1,80 @@
-// What a held update would do, and the dialog that releases it.
+// What a held update would do, and the orders that reject and release it.
 
-import type { Held, Status } from '../answers.ts';
-import { ApiError, apiUrl, request } from './api.ts';
+import type { Held, Rejected, Released, Status } from '../answers.ts';
+import { fetchStatus } from './api.ts';
 import { byId, type Content, html, onClick, render } from './dom.ts';
-import { ago, anchorName, countColumn, disclosure, foreign, mark, note, recordText, table } from './elements.ts';
-import { counted, elapsed, number, sentence } from './format.ts';
-import { invalidRoutes } from './watched.ts';
+import { effectView, figuresOf } from './effect.ts';
+import { ago, button, disclosure, foreign, note } from './elements.ts';
+import { elapsed, sentence } from './format.ts';
+import { ask, type Preview } from './order-dialog.ts';
+import { recordList } from './record-list.ts';
 
-const dialog = byId<HTMLDialogElement>('release');
-const token = byId<HTMLInputElement>('token');
-
-let shown: Status | undefined;
-/** What the dialog asks about. */
-let question: { readonly source: string; readonly effect: string } | undefined;
-let sending = false;
-
-function effectOf({ withdrawn, announced, newlyInvalid }: Held): string {
-  const harm = newlyInvalid?.count ? ` That turns ${counted(newlyInvalid.count, 'watched route')} invalid.` : '';
-  return `It withdraws ${counted(withdrawn, 'record')} and announces ${number(announced)}.${harm}`;
+/** What becomes of a hold if nobody does anything. */
+function fate({ rejected, check, releaseAt }: Held, now: string): string {
+  if (rejected) return 'It was rejected, so time will not release it.';
+  if (check === 'frozen') return 'It passes the checks, so it may go through when the freeze ends.';
+  if (!releaseAt) return 'Time will not release it.';
+  if (Date.parse(releaseAt) <= Date.parse(now)) return 'It goes through as soon as its source gives it again.';
+  return `It goes through by itself in ${elapsed(now, releaseAt)}, unless it is rejected.`;
 }
 
-function heldAt(source: string, status: Status | undefined): Held | undefined {
-  return status?.holds.find((held) => held.source === source);
-}
-
-function losses(source: string, { trustAnchors, examples, withdrawn }: Held): Content {
-  if (withdrawn === 0) return undefined;
-  return html(
-    'div',
-    {},
-    table('Withdrawals by trust anchor', trustAnchors, [
-      { title: 'Trust anchor', cell: ({ name }) => anchorName(name) },
-      countColumn('Would be withdrawn', (anchor) => anchor.withdrawn),
-    ]),
-    disclosure(
-      'records',
-      examples.length < withdrawn ? `The first ${examples.length} records` : 'The records',
-      html(
-        'ul',
-        {},
-        examples.map((record) => html('li', {}, recordText(record))),
-      ),
-      note(html('a', { href: apiUrl('held', { source }) }, 'All of them, as pages of JSON')),
-    ),
-  );
-}
-
-function harm({ newlyInvalid }: Held): Content {
-  if (!newlyInvalid) return undefined;
-  if (newlyInvalid.count === 0) return html('p', {}, mark('good', 'No watched route would turn invalid'));
-  const title = `${counted(newlyInvalid.count, 'watched route')} would turn invalid`;
-  return html('div', { 'data-key': 'harm' }, html('h3', {}, mark('bad', title)), invalidRoutes(newlyInvalid));
-}
-
-function panel(source: string, held: Held, now: string): Element {
-  const outlook = held.releaseAt
-    ? `It goes through by itself in ${elapsed(now, held.releaseAt)} if the source insists.`
-    : 'It never goes through by itself.';
+function panel(held: Held, { time, mirror }: Status): Element {
+  const { id, source, rejected } = held;
+  const title = `${rejected ? 'Rejected' : 'Held'} update from `;
+  const choices = [
+    // An update that only waits for the end of a freeze has failed no check, so neither choice is suggested.
+    !rejected && button('Reject…', { 'data-reject': source, class: held.check === 'frozen' ? undefined : 'primary' }),
+    button('Release…', { 'data-release': source }),
+  ];
+  // Keyed by source, so that a search stays when the source gives another export.
   return html(
     'section',
-    { class: 'panel', 'data-key': source, 'aria-label': `Held update from ${source}` },
-    html('h2', {}, 'Held update from ', foreign(source)),
+    { class: 'panel', 'data-key': source, 'aria-label': title + source },
+    html('h2', {}, title, foreign(source)),
     html('p', {}, foreign(sentence(held.reason))),
-    note('Held ', ago(held.since, now), `. ${outlook}`),
-    html('div', { class: 'columns' }, losses(source, held), harm(held)),
-    html('button', { type: 'button', class: 'primary', 'data-release': source }, 'Release…'),
+    note(`Hold ${id}, which began `, ago(held.since, time), `. ${fate(held, time)}`),
+    effectView(held),
+    !mirror && html('div', { class: 'choices' }, choices),
+    disclosure('records', 'Search its records', recordList({ hold: id, revision: String(figuresOf(held)) })),
   );
 }
 
 export function showHeld(status: Status): void {
-  shown = status;
   render(
     byId('held'),
-    status.holds.map((held) => panel(held.source, held, status.time)),
+    status.holds.map((held) => panel(held, status)),
   );
 }
 
-function complain(text: string): void {
-  render(byId('release-error'), text && mark('bad', text));
+/** The order carries the ID that was shown, so it can never apply to a table that came later. */
+async function previewOf(source: string, meaning: (status: Status) => Content): Promise<Preview> {
+  const status = await fetchStatus();
+  const held = status.holds.find((one) => one.source === source);
+  if (!held) throw new Error('this update is no longer held');
+  return {
+    content: [note(`Hold ${held.id}, from `, foreign(source)), effectView(held), html('p', {}, meaning(status))],
+    query: { id: held.id },
+    facts: [held.id, figuresOf(held)],
+  };
 }
 
-function ask(source: string, held: Held): void {
-  question = { source, effect: effectOf(held) };
-  render(byId('release-effect'), note(foreign(source)), html('p', {}, `${question.effect} This cannot be undone.`));
-}
-
-function needToken(needed: boolean): void {
-  byId('token-field').hidden = !needed;
-  token.required = needed;
-  token.value = '';
-  if (needed) token.focus();
-}
-
-async function release(source: string, effect: string): Promise<void> {
-  // The source may have been read again while the dialog was open.
-  const held = heldAt(source, (await request<Status>('status')).body);
-  if (!dialog.open) return;
-  if (!held) return complain('This update is no longer held.');
-  if (effectOf(held) !== effect) {
-    ask(source, held);
-    return complain('The held update has changed. Check the new figures, then confirm again.');
-  }
-  // A header carries bytes, and fetch refuses any other character.
-  const given = token.value.trim().replace(/[^ -\u00ff]/g, '?');
-  try {
-    await request(
-      'release',
-      { source },
-      { method: 'POST', headers: given ? { authorization: `Bearer ${given}` } : {} },
-    );
-  } catch (error) {
-    if (!(error instanceof ApiError && error.status === 401)) throw error;
-    needToken(true);
-    return complain(given && 'That token was refused.');
-  }
-  dialog.close();
-  // The button that had the focus is about to go.
-  byId('state').focus();
-}
-
-export function startRelease(refresh: () => void): void {
-  onClick('[data-release]', ({ dataset: { release: source = '' } }) => {
-    const held = heldAt(source, shown);
-    if (!held) return;
-    ask(source, held);
-    complain('');
-    dialog.showModal();
-  });
-  byId('release-cancel').addEventListener('click', () => dialog.close());
-  dialog.addEventListener('close', () => needToken(false));
-  dialog.addEventListener('submit', async (event) => {
-    event.preventDefault();
-    if (!question || sending) return;
-    sending = true;
-    await release(question.source, question.effect).catch((error: unknown) => complain(sentence(error)));
-    sending = false;
-    refresh();
-  });
+export function startHeld(): void {
+  onClick('[data-release]', ({ dataset: { release: source = '' } }) =>
+    ask<Released>({
+      path: 'release',
+      title: 'Release this update to routers?',
+      verb: 'Release',
+      preview: () => previewOf(source, ({ freeze }) => ['Routers get it at once.', freeze && ' The freeze goes on.']),
+      report: () => `Released the update from ${source}.`,
+    }),
+  );
+  onClick('[data-reject]', ({ dataset: { reject: source = '' } }) =>
+    ask<Rejected>({
+      path: 'reject',
+      title: 'Reject this update?',
+      verb: 'Reject',
+      preview: () => previewOf(source, () => 'Time will not release it, or one like it. A good export still passes.'),
+      report: ({ rejected }) => `Rejected hold ${rejected.join(' and ')}.`,
+    }),
+  );
 }

@@ -1,13 +1,18 @@
 // Keeps the page up to date for as long as it is in view.
 
 import type { Change, Status } from '../answers.ts';
-import { request } from './api.ts';
+import { fetchStatus, request } from './api.ts';
 import { byId } from './dom.ts';
-import { showHeld, startRelease } from './held.ts';
+import { showEvents, startEvents } from './events.ts';
+import { showFreeze, startFreeze } from './freeze.ts';
+import { showHeld, startHeld } from './held.ts';
 import { showLookup, startLookup } from './lookup.ts';
+import { startOrders } from './order-dialog.ts';
 import { showOverview, showUnreachable } from './overview.ts';
 import { showPlots } from './plots.ts';
+import { startRollback } from './rollback.ts';
 import { showRouters, startRouters } from './routers.ts';
+import { showUpdates, startUpdates } from './updates.ts';
 import { showWatched } from './watched.ts';
 
 const REFRESH_MS = 5000;
@@ -16,25 +21,36 @@ const MOST_UPDATES = 10_000;
 
 let last: Status | undefined;
 let changes: readonly Change[] = [];
-/** Stands for the table that `changes` and the look-up are about. They are fetched again only for another. */
+/** Stands for what `changes` and the look-up depend on. They are fetched again only when it changes. */
 let tableKey: string | undefined;
 let timer: number | undefined;
 let running = false;
 let wanted = false;
 
 async function update(): Promise<void> {
-  const { body: status } = await request<Status>('status');
-  const { table, routes, time } = status;
-  const current = JSON.stringify([table?.sessionIds, table?.serial, table?.history, routes]);
+  const status = await fetchStatus();
+  const { table, routes, slurm, holds, time } = status;
+  const current = JSON.stringify([
+    table?.sessionIds,
+    table?.serial,
+    table?.history,
+    table?.timestamp,
+    table?.expired,
+    routes,
+    slurm,
+    holds.map(({ id }) => id),
+  ]);
   const fetchChanges = async (): Promise<void> => {
     changes = (await request<Change[]>('changes', { recordLimit: 0, limit: MOST_UPDATES })).body;
-    void showLookup();
+    void showLookup(status);
   };
-  await Promise.all([showRouters(time), current !== tableKey && fetchChanges()]);
+  await Promise.all([showRouters(time), showEvents(), current !== tableKey && fetchChanges()]);
   tableKey = current;
   last = status;
   showOverview(status);
+  showFreeze(status);
   showHeld(status);
+  showUpdates(status, changes);
   showWatched(status, changes);
   showPlots(changes, time);
   byId('content').hidden = false;
@@ -56,8 +72,9 @@ async function refresh(): Promise<void> {
   timer = setTimeout(refresh, wanted ? 0 : REFRESH_MS);
 }
 
-startLookup();
-startRouters();
-startRelease(refresh);
+// First, so that a link in the dialog closes it before the look-up takes the focus.
+startOrders(refresh);
+for (const start of [startHeld, startFreeze, startRollback, startLookup, startUpdates, startEvents, startRouters])
+  start();
 document.addEventListener('visibilitychange', refresh);
 void refresh();

@@ -2,7 +2,7 @@
 
 import type { Source, Status } from '../answers.ts';
 import { byId, type Content, html, render } from './dom.ts';
-import { ago, anchorName, countColumn, foreign, mark, note, type Tone, table } from './elements.ts';
+import { ago, anchorName, type Column, countColumn, foreign, mark, note, type Tone, table } from './elements.ts';
 import { counted, dateTime, elapsed, number, sentence } from './format.ts';
 
 const STATES: Record<Status['state'], [Tone, string]> = {
@@ -13,16 +13,16 @@ const STATES: Record<Status['state'], [Tone, string]> = {
   'no-data': ['bad', 'No data'],
 };
 
-function showState(tone: Tone, word: string, meaning: Content, reason: string | null): void {
-  document.title = `${word} · rtrelay`;
+function showState(tone: Tone, word: string, meaning: Content, reason: string | null, host?: string): void {
+  document.title = [word, host, 'rtrelay'].filter(Boolean).join(' · ');
   render(byId('state'), html('h1', {}, mark(tone, word)), html('p', {}, meaning), reason && note(foreign(reason)));
 }
 
-function meaningOf({ state, table: served, routersGet }: Status): Content {
+function meaningOf({ state, table: served, routersGet, freeze }: Status): Content {
   if (!served) return 'No table is being served. Routers that ask are told that there is no data.';
   if (state === 'ready') return 'Routers are served a fresh table.';
   if (state === 'degraded') return 'Routers are served a fresh table, but something needs attention.';
-  if (state === 'held') return ['An update is held back. ', foreign(sentence(routersGet))];
+  if (state === 'held') return [!freeze && 'An update is held back. ', foreign(sentence(routersGet))];
   return `No source is fresh. Routers are served ${served.vrps > 0 ? 'the old' : 'an empty'} table.`;
 }
 
@@ -30,9 +30,12 @@ function figure(name: string, value: string, detail: Content): Element {
   return html('div', {}, html('dt', {}, name), html('dd', { class: 'value' }, value), html('dd', {}, detail));
 }
 
-function figures({ table: served, routers: { connected, behind }, sources: all, time }: Status): Content {
+function figures({ table: served, routers: { connected, behind }, routersGone, sources: all, time }: Status): Content {
   const lagging = behind > 0 ? mark('warn', `${number(behind)} behind`) : connected > 0 && 'none behind';
-  const routers = figure('Routers', number(connected), lagging);
+  const routers = figure('Routers', number(connected), [
+    lagging,
+    routersGone > 0 && html('p', {}, mark('warn', `${number(routersGone)} gone`)),
+  ]);
   if (!served) {
     const newest = all
       .flatMap(({ timestamp }) => timestamp ?? [])
@@ -56,10 +59,17 @@ function figures({ table: served, routers: { connected, behind }, sources: all, 
 }
 
 function sourceState({ held, up, fresh, active, timestamp }: Source): Element {
-  if (held) return mark('warn', 'Held');
+  if (held) return mark('warn', held.rejected ? 'Rejected' : 'Held');
   if (!fresh) return mark('bad', timestamp ? 'Stale' : 'No data');
   if (!up) return mark('warn', active ? 'Failing, in use' : 'Failing');
   return active ? mark('good', 'In use') : mark('idle', 'Standby');
+}
+
+function differenceText({ difference }: Source, now: string): Content {
+  if (!difference) return '–';
+  const { missing, extra, since } = difference;
+  if (missing + extra === 0) return 'none';
+  return [`lacks ${number(missing)}, adds ${number(extra)}`, since && note(`for ${elapsed(since, now)}`)];
 }
 
 function sources({ sources: all, time }: Status): Element {
@@ -68,6 +78,11 @@ function sources({ sources: all, time }: Status): Element {
     error && note(foreign(error)),
     skipped > 0 && note(`Bad entries skipped: ${number(skipped)}`),
   ];
+  const difference: Column<Source> = {
+    title: 'Against served table',
+    kind: 'number',
+    cell: (source) => differenceText(source, time),
+  };
   return table(
     'Sources',
     all,
@@ -75,6 +90,7 @@ function sources({ sources: all, time }: Status): Element {
       { title: 'Source', kind: 'wide', cell: named },
       { title: 'State', cell: sourceState },
       countColumn('Records', ({ records }) => records),
+      ...(all.length > 1 ? [difference] : []),
       { title: 'Data age', kind: 'number', cell: ({ timestamp }) => (timestamp ? elapsed(timestamp, time) : '–') },
       {
         title: 'Last read',
@@ -127,10 +143,21 @@ function trustAnchors({ table: served }: Status): Element {
 }
 
 export function showOverview(status: Status): void {
-  const [tone, word] = STATES[status.state];
-  // The panel of a held update gives its reason.
-  showState(tone, word, meaningOf(status), status.state === 'held' ? null : status.reason);
-  render(byId('version'), `${status.version}${status.mirror ? ', mirror' : ''}`);
+  const { state, freeze, host, mirror, version, reason } = status;
+  const [tone, word] = STATES[state];
+  // The panels of a freeze and of a held update give their reasons.
+  showState(
+    tone,
+    freeze && state === 'held' ? 'Frozen' : word,
+    meaningOf(status),
+    state === 'held' ? null : reason,
+    host,
+  );
+  render(byId('version'), `${version} on `, foreign(host));
+  render(
+    byId('mirror'),
+    mirror && ['This cache is a mirror. Give orders to its leader, ', foreign(status.sources[0].name), '.'],
+  );
   render(byId('updated'), `Updated ${dateTime(status.time).slice(11)} UTC`);
   render(byId('figures'), figures(status));
   render(byId('sources'), sources(status));
@@ -140,5 +167,11 @@ export function showOverview(status: Status): void {
 
 export function showUnreachable(error: unknown, last: Status | undefined): void {
   const since = last ? ` What follows is from ${dateTime(last.time)} UTC.` : '';
-  showState('bad', 'Unreachable', `The cache cannot be reached.${since}`, `${sentence(error)} This page keeps trying.`);
+  showState(
+    'bad',
+    'Unreachable',
+    `The cache cannot be reached.${since}`,
+    `${sentence(error)} This page keeps trying.`,
+    last?.host,
+  );
 }

@@ -17,9 +17,8 @@ function across({ start, end }: Timeline, time: number): number {
 }
 
 function periodText({ start, updates, announced, withdrawn, records }: Period): string {
-  const size = records === undefined ? '' : `\n${counted(records, 'record')}`;
   const changes = `${counted(updates, 'update')}: ${number(announced)} announced, ${number(withdrawn)} withdrawn`;
-  return `From ${dateTime(start).slice(0, 16)} UTC\n${changes}${size}`;
+  return `From ${dateTime(start).slice(0, 16)} UTC\n${changes}\n${counted(records, 'record')}`;
 }
 
 /** `levels` label evenly spaced lines, from the top. */
@@ -88,7 +87,7 @@ function changePlot(timeline: Timeline): Element {
   return plot(
     timeline,
     `Changes per ${duration(length / 1000)}`,
-    `${total('announced')} announced (+) and ${total('withdrawn')} withdrawn (−) in ${counted(sizes.length, 'update')}`,
+    `${total('announced')} announced (+) and ${total('withdrawn')} withdrawn (−) in ${counted(sizes.length - 1, 'update')}`,
     [`+${number(top)}`, '0', `−${number(top)}`],
     periods.map((period) => [bar(period, 'announced'), bar(period, 'withdrawn')]),
   );
@@ -103,7 +102,7 @@ function plottedValues({ periods }: Timeline): Element {
       countColumn('Updates', ({ updates }) => updates),
       countColumn('Announced', ({ announced }) => announced),
       countColumn('Withdrawn', ({ withdrawn }) => withdrawn),
-      countColumn('Records', ({ records }) => records ?? 0),
+      countColumn('Records', ({ records }) => records),
     ],
     { stacks: true, key: ({ start }) => String(start) },
   );

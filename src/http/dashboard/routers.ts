@@ -1,18 +1,17 @@
-// One page of the routers at a time. The cache filters them, and sorts those furthest behind first.
+// The connected routers and those that have gone, a page at a time. The cache filters and sorts them.
 
 import type { Router } from '../answers.ts';
 import { request } from './api.ts';
-import { byId, type Content, render } from './dom.ts';
-import { ago, type Column, foreign, mark, note, table } from './elements.ts';
-import { counted, duration, number, sentence } from './format.ts';
+import { byId, type Content, html, render } from './dom.ts';
+import { ago, type Column, complaint, foreign, mark, note, table } from './elements.ts';
+import { counted, dateTime, duration } from './format.ts';
+import { onTurn, pager } from './pager.ts';
 
 const PAGE = 20;
 
 const filter = byId<HTMLInputElement>('router-filter');
 
-let offset = 0;
 let now = '';
-let latest = 0;
 
 function endpoint({ address, port }: Router): string {
   return `${address.includes(':') ? `[${address}]` : address}:${port}`;
@@ -42,35 +41,64 @@ const COLUMNS: readonly Column<Router>[] = [
   { title: 'Last error', kind: 'wide', cell: errorOf },
 ];
 
-/** `time` is the cache's, if there is a newer one. */
-export async function showRouters(time = now): Promise<void> {
-  now = time;
-  const turn = ++latest;
-  const address = filter.value.trim().toLowerCase();
-  const { body: routers, total } = await request<Router[]>('routers', { address, offset, limit: PAGE });
-  if (turn !== latest) return;
-  if (routers.length === 0 && offset > 0) {
-    // Routers have left since this page was chosen.
-    offset = Math.max(0, Math.min(offset / PAGE, Math.ceil(total / PAGE)) - 1) * PAGE;
-    return showRouters();
+const GONE_COLUMNS: readonly Column<Router>[] = [
+  { title: 'Router', kind: 'wide', cell: ({ address }) => mark('warn', address) },
+  {
+    title: 'Gone',
+    kind: 'wide',
+    cell: ({ gone }) => gone && [ago(gone.time, now), note(`${dateTime(gone.time)} UTC`)],
+  },
+  { title: 'Last serial', cell: ({ serial }) => String(serial ?? '–') },
+  { title: 'Why', kind: 'wide', cell: ({ gone }) => gone && foreign(gone.reason) },
+];
+
+class RouterList {
+  readonly #container: Element;
+  readonly #show: 'connected' | 'gone';
+  #offset = 0;
+  #latest = 0;
+
+  constructor(container: Element, show: 'connected' | 'gone') {
+    this.#container = container;
+    this.#show = show;
+    onTurn(container, (offset) => this.turnTo(offset));
   }
-  const none = address ? 'No router has such an address.' : 'No router is connected.';
-  render(byId('routers'), total > 0 ? table('Routers', routers, COLUMNS, { stacks: true, key: endpoint }) : note(none));
-  render(byId('router-range'), `${number(offset + 1)}–${number(offset + routers.length)} of ${number(total)}`);
-  byId('pager').hidden = total <= PAGE;
-  // A button that is really disabled would drop the focus.
-  byId('previous').ariaDisabled = String(offset === 0);
-  byId('next').ariaDisabled = String(offset + PAGE >= total);
+
+  async load(offset = this.#offset): Promise<void> {
+    this.#offset = offset;
+    const turn = ++this.#latest;
+    const address = filter.value.trim().toLowerCase();
+    const { body, total } = await request<Router[]>('routers', { show: this.#show, address, offset, limit: PAGE });
+    if (turn !== this.#latest) return;
+    // Routers have left the list since this page was chosen.
+    if (body.length === 0 && offset > 0)
+      return this.load(Math.max(0, Math.min(offset / PAGE, Math.ceil(total / PAGE)) - 1) * PAGE);
+    const gone = this.#show === 'gone';
+    const label = gone ? 'Routers that have gone' : 'Routers';
+    const none = !gone && note(address ? 'No connected router has such an address.' : 'No router is connected.');
+    render(
+      this.#container,
+      gone && total > 0 && html('h3', {}, 'Gone in the last day'),
+      total > 0 ? table(label, body, gone ? GONE_COLUMNS : COLUMNS, { stacks: true, key: endpoint }) : none,
+      pager(`Pages of ${label.toLowerCase()}`, offset, PAGE, total),
+    );
+  }
+
+  turnTo(offset: number): void {
+    this.load(offset).catch((error: unknown) => render(this.#container, complaint(error)));
+  }
 }
 
-function turnTo(first: number): void {
-  offset = Math.max(0, first);
-  showRouters().catch((error: unknown) => render(byId('routers'), note(mark('warn', sentence(error)))));
+const lists = [new RouterList(byId('routers'), 'connected'), new RouterList(byId('gone'), 'gone')];
+
+/** `time` is the cache's. */
+export async function showRouters(time: string): Promise<void> {
+  now = time;
+  await Promise.all(lists.map((list) => list.load()));
 }
 
 export function startRouters(): void {
-  filter.addEventListener('input', () => turnTo(0));
-  for (const [id, step] of Object.entries({ previous: -PAGE, next: PAGE })) {
-    byId(id).addEventListener('click', () => byId(id).ariaDisabled === 'true' || turnTo(offset + step));
-  }
+  filter.addEventListener('input', () => {
+    for (const list of lists) list.turnTo(0);
+  });
 }

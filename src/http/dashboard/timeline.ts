@@ -18,6 +18,8 @@ const GRAINS = [
 ];
 const MOST_PERIODS = 72;
 const LEAST_SPAN = 30 * MINUTE;
+/** The share of the plot that shows the size before the first update. */
+const LEAD = 0.05;
 
 export interface Period {
   /** Unix milliseconds. */
@@ -25,8 +27,8 @@ export interface Period {
   updates: number;
   announced: number;
   withdrawn: number;
-  /** At its end. Unknown before the first update. */
-  records: number | undefined;
+  /** At its end. */
+  records: number;
 }
 
 export interface Timeline {
@@ -38,7 +40,7 @@ export interface Timeline {
   readonly periods: readonly Period[];
   /** Times to label. */
   readonly ticks: readonly number[];
-  /** The size after each update, oldest first. */
+  /** The size before the first update, and then after each. */
   readonly sizes: ReadonlyArray<{ readonly time: number; readonly records: number }>;
 }
 
@@ -51,12 +53,13 @@ function multiples(step: number, from: number, to: number): number[] {
 export function timelineOf(changes: readonly Change[], cacheTime: string): Timeline {
   // A clock can step back, but a plot cannot.
   let now = Number.NEGATIVE_INFINITY;
-  const sizes = changes.toReversed().map((change) => {
+  const updates = changes.toReversed().map((change) => {
     now = Math.max(now, Date.parse(change.time));
     return { ...change, time: now };
   });
   now = Math.max(now, Date.parse(cacheTime));
-  const span = Math.max(now - sizes[0].time, LEAST_SPAN);
+  const span = Math.max((now - updates[0].time) / (1 - LEAD), LEAST_SPAN);
+  const before = { time: updates[0].time - LEAD * span, records: updates[0].previousRecords };
   const days = Math.ceil(span / MOST_PERIODS / DAY) * DAY;
   const [length, labelled] = GRAINS.find(([one]) => span <= one * MOST_PERIODS) ?? [
     days,
@@ -64,18 +67,20 @@ export function timelineOf(changes: readonly Change[], cacheTime: string): Timel
   ];
   const start = Math.floor((now - span) / length) * length;
   const periods = multiples(length, start, now).map(
-    (time): Period => ({ start: time, updates: 0, announced: 0, withdrawn: 0, records: undefined }),
+    (time): Period => ({ start: time, updates: 0, announced: 0, withdrawn: 0, records: before.records }),
   );
-  for (const { time, announcedCount, withdrawnCount, records } of sizes) {
+  for (const { time, announcedCount, withdrawnCount, records } of updates) {
     const period = periods[Math.floor((time - start) / length)];
     period.updates++;
     period.announced += announcedCount;
     period.withdrawn += withdrawnCount;
     period.records = records;
   }
-  for (const [index, period] of periods.entries()) period.records ??= periods[index - 1]?.records;
+  for (const [index, period] of periods.entries()) {
+    if (index > 0 && period.updates === 0) period.records = periods[index - 1].records;
+  }
   const end = start + periods.length * length;
-  return { start, end, now, length, periods, sizes, ticks: multiples(labelled, start, end) };
+  return { start, end, now, length, periods, sizes: [before, ...updates], ticks: multiples(labelled, start, end) };
 }
 
 /** The least of 1, 2, 5, 10, 20 and so on that reaches `value`. */

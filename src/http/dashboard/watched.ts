@@ -4,7 +4,7 @@ import type { Change, NewlyInvalid, Status } from '../answers.ts';
 import { byId, type Content, html, render } from './dom.ts';
 import { disclosure, foreign, mark, note, shortfall, table } from './elements.ts';
 import { counted, dateTime, number } from './format.ts';
-import { lookupLink } from './lookup.ts';
+import { lookupLink } from './lookup-link.ts';
 
 const UPDATES_SHOWN = 10;
 /** The others are folded away, or the keyboard would have to pass a hundred links. */

@@ -22,7 +22,7 @@ const POLICY = [
   "connect-src 'self'",
   "base-uri 'none'",
   "form-action 'none'",
-  // In a frame, another site could steer a click onto the release button.
+  // In a frame, another site could steer a click onto a button that gives an order.
   "frame-ancestors 'none'",
   // With these the browser itself refuses to parse a string as markup.
   "require-trusted-types-for 'script'",
