@@ -40,7 +40,7 @@ function withdrawals({ withdrawn, losses }: Effect): Content {
 }
 
 function routes({ newlyInvalid, unprotected }: Effect): Content {
-  if (!newlyInvalid) return note('The effect on routes is not known, since the cache watches none (--routes).');
+  if (!newlyInvalid) return note('Without --routes, the effect on routes is not known.');
   const { count } = newlyInvalid;
   if (count === 0 && !unprotected)
     return note('No watched route would turn invalid or lose its protection. Other routes may.');

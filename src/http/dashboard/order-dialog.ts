@@ -110,6 +110,8 @@ async function confirm(own: NonNullable<typeof asked>): Promise<void> {
 
 export function startOrders(refresh: () => void): void {
   onClick('#order-cancel, #order a[data-lookup]', () => dialog.close());
+  // The second half of a double click must not confirm figures that the first half brought up.
+  onClick('#order-confirm', (_, event) => event.detail > 1 && event.preventDefault());
   onClick('[data-dismiss]', () => {
     render(byId('outcome'));
     byId('state').focus();
