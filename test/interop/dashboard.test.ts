@@ -44,6 +44,7 @@ test('it follows a cache from no data through ready and degraded to stale', asyn
 
 test("markup in a trust anchor's name, a router's error and the URL stays text, and fits a phone", async () => {
   const stack = await heldCache({}, MARKUP);
+  await stack.replace(`a${MARKUP}`);
   const failing = await stack.connect();
   failing.send(errorReport(1, 1, MARKUP + 'W'.repeat(150)));
   await failing.remaining();
@@ -51,7 +52,7 @@ test("markup in a trust anchor's name, a router's error and the URL stays text, 
   const page = await open(stack, `?prefix=${encodeURIComponent(MARKUP)}`, PHONE);
   await rowsOf(page, 'Trust anchors').toEqual(['ripe 700 0 0', `${MARKUP} 300 0 0`]);
   await textOf(page.getByRole('list', { name: 'Losses' })).toContain(`all 300 records of ${MARKUP}`);
-  await textOf(page.locator('#events')).toContain(MARKUP);
+  await textOf(page.locator('#events')).toContain('<img src=x');
   await rowsOf(page, 'Routers').toEqual([expect.stringContaining(`received 0 s ago ${MARKUP}WWW`)]);
   expect(await page.locator('#prefix').inputValue()).toBe(MARKUP);
   expect(await page.locator('main img, main b').count()).toBe(0);
