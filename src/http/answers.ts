@@ -172,6 +172,7 @@ export interface Change {
   readonly cause: Cause | null;
   readonly time: string;
   readonly records: number;
+  readonly previousRecords: number;
   readonly announcedCount: number;
   readonly withdrawnCount: number;
   readonly announced: readonly RtrRecord[];
