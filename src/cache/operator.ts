@@ -45,14 +45,21 @@ export class Operator {
     this.#caller = caller;
   }
 
+  /** What then fails a check stays held. */
+  async unfreeze(): Promise<void> {
+    refuseOnMirror(this.#cache.status);
+    if (!this.#cache.status.decision.memory.freeze) throw new OrderError('refused', 'the table is not frozen any more');
+    await this.#give({ kind: 'unfreeze' });
+  }
+
   /**
-   * With no hold named, a freeze is ended and nothing else: what then fails a check stays held. With failover only one
-   * table can be served, so only the first hold is released.
+   * With no hold named, a freeze is ended and nothing else. With failover only one table can be served, so only the
+   * first hold is released.
    */
   async release(choice: HoldChoice = {}): Promise<{ released: Hold[]; unfrozen: boolean }> {
     const { status } = this.#cache;
     if (status.decision.memory.freeze && choice.id === undefined && choice.source === undefined) {
-      await this.#give({ kind: 'unfreeze' });
+      await this.unfreeze();
       return { released: [], unfrozen: true };
     }
     const holds = chosenHolds(status, choice).slice(0, status.policy.combine === 'failover' ? 1 : undefined);

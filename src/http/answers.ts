@@ -229,7 +229,7 @@ export interface Why {
 }
 
 export interface Router {
-  readonly gone?: { readonly time: string; readonly reason: string };
+  readonly gone?: { readonly time: string; readonly reason: string; readonly regular: boolean };
   readonly connectedAt: string;
   readonly resetQueries: number;
   readonly serialQueries: number;

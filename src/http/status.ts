@@ -128,7 +128,7 @@ export async function statusOf({ cache: { status }, server: { routers, gone }, c
     version: PACKAGE_VERSION,
     mirror,
     routers: { connected: routers.length, behind: routers.filter((router) => lagOf(router)?.serials).length },
-    routersGone: gone.length,
+    routersGone: gone.filter(({ regular }) => regular).length,
     slurm: slurmStatus(status),
     savedState: store ? { savedAt: time(store.savedAt), error: store.error ?? null } : null,
     table: await tableStatus(status),

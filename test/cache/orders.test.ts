@@ -138,6 +138,17 @@ describe('a freeze', () => {
     expect([await cache.size(), (await cache.status()).state]).toEqual([1000, 'held']);
   });
 
+  test('that has just run out cannot be ended, so that no hold is released by mistake', async () => {
+    const cache = await cacheOf(ALL);
+    await cache.post('freeze?for=1m');
+    await cache.give(ALL.slice(0, 500));
+    await cache.pass(60);
+    expect([await cache.post('release?only=freeze'), await cache.size()]).toEqual([
+      { error: 'the table is not frozen any more' },
+      1000,
+    ]);
+  });
+
   test('goes on after one hold is released by its ID', async () => {
     const cache = await cacheOf([A]);
     await cache.post('freeze');

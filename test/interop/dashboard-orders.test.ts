@@ -160,18 +160,15 @@ test('a freeze takes a duration, and its dialog keeps what was typed', async () 
   await textOf(page.locator('#freeze')).toContain('It lasts until somebody ends it.');
 });
 
-test.for([
-  [590, 'The freeze ends by itself in 10 s.'],
-  [600, 'The freeze has ended already.'],
-] as const)('ending a freeze of 600 s after %i s does not release what is held', async ([seconds, complaint]) => {
+test('ending a freeze that has just run out does not release what is held', async () => {
   const stack = await heldCache();
   await stack.request('/api/v1/freeze?for=600', { method: 'POST' });
   const page = await open(stack);
   await button(page, 'End the freeze…').click();
   await dialogOf(page).toContain('stays held');
-  await stack.pass(seconds);
+  await stack.pass(600);
   await button(page, 'End the freeze').click();
-  await textOf(page.getByRole('alert')).toBe(complaint);
+  await textOf(page.getByRole('alert')).toBe('The freeze has ended already.');
   expect(await stack.size()).toBe(1000);
 });
 

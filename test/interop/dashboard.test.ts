@@ -360,7 +360,7 @@ test('an update opens to show its records, and stays open when newer ones push i
 test('a source that differs from the served table shows by how much and for how long, and a router why it went', async () => {
   const stack = await startStack([fileOf(dated(manyVrps(10))), fileOf(dated(manyVrps(9, 3)))]);
   const router = await stack.connect();
-  await router.reset();
+  await router.since(await router.reset());
   router.send(errorReport(1, 1, 'out of memory'));
   await router.remaining();
   await expect.poll(async () => (await stack.status()).routersGone).toBe(1);

@@ -11,7 +11,7 @@ const PAGE = 10_000;
 const MOST_PAGES = 12;
 
 function standing({ gone, lag, lagSeconds }: Router, now: string): string {
-  if (gone) return `gone ${relative(gone.time, now)}`;
+  if (gone) return `${gone.regular ? 'gone' : 'fetched once,'} ${relative(gone.time, now)}`;
   if (lag === null) return 'has no table';
   return lag === 0 ? 'current' : `${lag} behind for ${span(lagSeconds ?? 0)}`;
 }

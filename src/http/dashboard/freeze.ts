@@ -8,9 +8,6 @@ import { ago, button, foreign, mark, note } from './elements.ts';
 import { dateTime, elapsed } from './format.ts';
 import { ask, type Preview } from './order-dialog.ts';
 
-/** Longer than a request may take. */
-const LEAST_LEFT_MS = 30_000;
-
 const MEANING = 'Every update is held. Records still expire, and the data still goes stale.';
 
 function panel({ since, until, rolledBackTo }: Freeze, { time, mirror }: Status): Element {
@@ -53,19 +50,16 @@ function afterFreeze(held: Held): Content {
   return [html('p', {}, 'Update ', name, ' passes the checks, so routers may get it at once.'), effectView(held)];
 }
 
-/** Where there is no freeze, the same request releases what is held. So it is sent only while the freeze is certain. */
 async function previewEnd(): Promise<Preview> {
-  const { freeze, holds, time } = await fetchStatus();
+  const { freeze, holds } = await fetchStatus();
   if (!freeze) throw new Error('the freeze has ended already');
-  if (freeze.until && Date.parse(freeze.until) - Date.parse(time) < LEAST_LEFT_MS)
-    throw new Error(`the freeze ends by itself in ${elapsed(time, freeze.until)}`);
   const mayUndo = freeze.rolledBackTo !== null && holds.some(({ check }) => check === 'frozen');
   return {
     content: [
       mayUndo && html('p', {}, mark('warn', 'Unless the source has been mended, this undoes the rollback.')),
       holds.length > 0 ? holds.map(afterFreeze) : html('p', {}, 'No update is waiting. The next is judged as usual.'),
     ],
-    query: {},
+    query: { only: 'freeze' },
     facts: holds.map((held) => [held.id, held.check, figuresOf(held)]),
   };
 }
@@ -86,11 +80,7 @@ export function startFreeze(): void {
       title: 'End the freeze?',
       verb: 'End the freeze',
       preview: previewEnd,
-      report: ({ unfrozen, released }) => {
-        if (unfrozen) return 'Ended the freeze.';
-        const instead = released.length > 0 ? `, so this released the update from ${released.join(' and ')}` : '';
-        return `The freeze had just ended${instead}.`;
-      },
+      report: () => 'Ended the freeze.',
     }),
   );
 }

@@ -12,7 +12,7 @@ import type { HttpContext } from '../context.ts';
 import { makingTable } from '../earlier-tables.ts';
 import { effectOf } from '../effect.ts';
 import { freezeStatus, time as iso } from '../status.ts';
-import { count, EFFECT, FREEZE, flag, list, object, orNull, query, text, time, WHICH_HOLD } from './schemas.ts';
+import { count, EFFECT, FREEZE, flag, list, object, oneOf, orNull, query, text, time, WHICH_HOLD } from './schemas.ts';
 
 interface RollbackQuery {
   readonly serial?: number;
@@ -72,12 +72,15 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
     throw new InputError('invalid-argument', 'give either serial or time, as in ?serial=42 or ?time=15m');
   };
 
-  app.post<{ Querystring: HoldChoice }>(
+  app.post<{ Querystring: HoldChoice & { only?: 'freeze' } }>(
     '/api/v1/release',
     {
       schema: {
         summary: 'Let held updates through, or with no parameter end a freeze',
-        querystring: query(WHICH_HOLD),
+        querystring: query({
+          ...WHICH_HOLD,
+          'only?': { ...oneOf('freeze'), description: 'end the freeze; if it has ended already, 409 and no release' },
+        }),
         response: {
           200: object({
             released: list(text(), 'sources; none if nothing was held'),
@@ -87,6 +90,10 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
       },
     },
     async (request): Promise<Released> => {
+      if (request.query.only)
+        return operator(request)
+          .unfreeze()
+          .then(() => ({ released: [], unfrozen: true }));
       const { released, unfrozen } = await operator(request).release(request.query);
       return { released: released.map(({ name }) => name), unfrozen: unfrozen || undefined };
     },

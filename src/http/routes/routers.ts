@@ -7,7 +7,7 @@ import { TRANSPORTS } from '../../transport/address.ts';
 import type { Router } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
 import { type Page, sendPage } from '../replies.ts';
-import { count, list, object, oneOf, orNull, paging, query, seconds, text, time } from './schemas.ts';
+import { count, flag, list, object, oneOf, orNull, paging, query, seconds, text, time } from './schemas.ts';
 
 const ERROR_REPORT = object({
   direction: oneOf('sent', 'received'),
@@ -31,7 +31,10 @@ const ROUTER = object({
   resetQueries: count(),
   serialQueries: count(),
   bytesSent: count(),
-  'gone?': object({ time: time(), reason: text() }, 'only for a router that has gone'),
+  'gone?': object(
+    { time: time(), reason: text(), regular: flag('false for a tool that fetched the table once') },
+    'only for a router that has gone',
+  ),
 });
 
 function describe(router: RouterFacts, lag: Lag | undefined, lastError = router.lastError): Router {
@@ -85,7 +88,10 @@ export function addRouters(app: FastifyInstance, { cache, server, clock }: HttpC
       const described = function* (): Iterable<Router> {
         for (const one of [...gone, ...connected].slice(page.offset, page.offset + page.limit)) {
           yield 'goneAt' in one
-            ? { ...describe(one, undefined), gone: { time: iso(one.goneAt / 1000), reason: one.why } }
+            ? {
+                ...describe(one, undefined),
+                gone: { time: iso(one.goneAt / 1000), reason: one.why, regular: one.regular },
+              }
             : describe(one.router, one.lag, one.router.lastError ?? server.lastErrorOf(one.router.peer.host));
         }
       };

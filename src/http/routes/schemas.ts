@@ -166,7 +166,7 @@ export const STATUS = object({
   version: text(),
   mirror: flag(),
   routers: object({ connected: count(), behind: count() }),
-  routersGone: count('in the last day'),
+  routersGone: count('in the last day, not counting tools that fetched the table once'),
   slurm: orNull(
     object({
       files: list(text()),
