@@ -78,7 +78,8 @@ export class Operator {
   async reject(choice: HoldChoice = {}): Promise<Hold[]> {
     refuseOnMirror(this.#cache.status);
     const ids = chosenHolds(this.#cache.status, choice).map(({ id }) => id);
-    const { decision } = await this.#give({ kind: 'reject', ids });
+    await this.#give({ kind: 'reject', ids });
+    const { decision } = this.#cache.status;
     const rejected = decision.holds.filter(({ id }) => ids.includes(id));
     if (choice.id !== undefined && rejected.length === 0) throw notHeld(choice.id, this.#cache.status);
     return rejected;

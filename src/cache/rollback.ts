@@ -1,5 +1,6 @@
 // What a rollback would do. The same plan is shown to the operator and then given to the gate.
 
+import { SLURM_TRUST_ANCHOR } from '../formats/slurm.ts';
 import { isoTime } from '../formats/write.ts';
 import { candidateOf, type Member, tablesOf, timestampOf, unionOf } from '../gate/candidate.ts';
 import { type Harm, harmOf } from '../gate/checks.ts';
@@ -11,7 +12,9 @@ import type { Steps } from '../runtime/slices.ts';
 import type { Rules } from '../slurm/rules.ts';
 import { type Delta, deltaBetween, diff, sizeOfDelta } from '../table/delta.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
+import { filterTable } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
+import { joinAspas, type Provenance } from '../table/records.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { OrderError } from './order-error.ts';
 import type { CacheStatus } from './status.ts';
@@ -59,14 +62,35 @@ export function timestampAt({ latest, decision, now }: CacheStatus, serial: numb
   return change ? (change.fromTimestamp ?? change.time / 1000) : (timestampOf(decision.memory.served, now) ?? 0);
 }
 
-/** A published table has been through SLURM. That is undone, so that later edits to the rules still have effect. */
+/** Without what SLURM had asserted, but for the records that the sources have too. */
+function* withoutAssertions(published: Table, raw: Table, { assertions }: Rules): Steps<Table> {
+  const isLocal = ({ trustAnchor }: Provenance): boolean => trustAnchor === SLURM_TRUST_ANCHOR;
+  const local = yield* filterTable(published, {
+    vrp: (set, row) => published.trustAnchors[set.anchors[row]] === SLURM_TRUST_ANCHOR,
+    routerKey: isLocal,
+    aspa: (aspa) => (aspa.entries ?? [aspa]).every(isLocal),
+  });
+  const own = yield* subtract(
+    yield* subtract(published, yield* subtract(local, raw)),
+    yield* subtract(assertions, raw),
+  );
+  const aspas = own.aspas.map((aspa) =>
+    aspa.entries?.some(isLocal) && !aspa.entries.every(isLocal)
+      ? joinAspas(aspa.entries.filter((entry) => !isLocal(entry)))
+      : aspa,
+  );
+  return { ...own, aspas };
+}
+
+/** A published table has been through SLURM. That is undone, so that the present rules and later edits have effect. */
 function* beforeSlurm(published: Table, raw: Table, rules: Rules): Steps<Table> {
-  if (rules.files.length === 0) return published;
-  const own = yield* subtract(published, yield* subtract(rules.assertions, raw));
   const filtered = yield* subtract(raw, (yield* rules.apply(raw)).table);
   const hidden = ({ customer }: { customer: number }): boolean =>
     rules.files.some(({ filters }) => filters.some(({ kind, asn }) => kind === 'aspa' && asn === customer));
-  return yield* unite(own, { ...filtered, aspas: filtered.aspas.filter(hidden) });
+  return yield* unite(yield* withoutAssertions(published, raw, rules), {
+    ...filtered,
+    aspas: filtered.aspas.filter(hidden),
+  });
 }
 
 /** Throws an `OrderError` for a serial that is unknown, or whose table must not be served. */
@@ -76,7 +100,10 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
   const earlier = yield* snapshot.tableAt(serial);
   if (sizeOf(earlier) === 0) throw new OrderError('refused', `the table of serial ${serial} is empty; choose another`);
   const { served } = decision.memory;
-  const table = yield* beforeSlurm(earlier, yield* unionOf(...tablesOf(served)), slurm.rules);
+  const withSlurm =
+    slurm.rules.files.length > 0 ||
+    snapshot.history.some(({ cause }) => cause?.kind === 'slurm' || cause?.kind === 'settings');
+  const table = withSlurm ? yield* beforeSlurm(earlier, yield* unionOf(...tablesOf(served)), slurm.rules) : earlier;
   const dated = { table, readAt: now.steady, generated: timestampAt(status, serial) };
   const { why, allExpired } = yield* freshnessOf(dated, policy, now);
   if (why && (policy.onStale !== 'keep' || allExpired))
@@ -93,7 +120,7 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
     after,
     delta: yield* deltaBetween(snapshot.table, after),
     expired: policy.ignoreExpiry ? 0 : (yield* expirySpan(earlier, now.wall)).expired,
-    changedBySlurm: slurm.rules.files.length > 0 ? sizeOfDelta(yield* diff(live, after)) : 0,
+    changedBySlurm: withSlurm ? sizeOfDelta(yield* diff(live, after)) : 0,
     harm: yield* harmOf({ members: served }, [member], context),
   };
 }

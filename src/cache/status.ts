@@ -72,7 +72,7 @@ export function describeFreeze({ decision, now }: Facts): string | undefined {
 
 /** The state in a word, the worst first, and why. */
 function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheStatus, 'state' | 'reason'> {
-  const { service, holds } = facts.decision;
+  const { service, served, offers, holds } = facts.decision;
   const each = (say: (source: SourceStatus) => string | undefined): string[] =>
     sources.flatMap((source) => (say(source) ? `${source.name}: ${say(source)}` : []));
   const held = [
@@ -81,7 +81,14 @@ function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheSt
   ];
   if (service !== 'fresh') {
     const advice = held.length > 0 ? ['run rtrelay held, and then rtrelay release or POST /api/v1/release'] : [];
-    const reason = [...each(({ problem }) => problem), ...held, ...advice].join('; ') || 'the table is being prepared';
+    // A source's own problem is about its latest table, which may not be the one that routers had.
+    const aged = served.flatMap(({ member, freshness: { why } }) =>
+      why && !offers.some((offer) => offer.member.table === member.table)
+        ? `the last good table of ${member.name}: ${why}`
+        : [],
+    );
+    const reason =
+      [...aged, ...each(({ problem }) => problem), ...held, ...advice].join('; ') || 'the table is being prepared';
     return { state: service === 'nothing' ? 'no-data' : 'stale', reason };
   }
   if (held.length > 0) return { state: 'held', reason: held.join('; ') };

@@ -45,7 +45,9 @@ const MAX_FILTERS = 100_000;
 const WARNINGS = 10;
 
 /** The trust anchor that asserted records are shown under. */
-const LOCAL = { expires: NEVER, trustAnchor: 'slurm' };
+/** What assertions have in place of a trust anchor. */
+export const SLURM_TRUST_ANCHOR = 'slurm';
+const LOCAL = { expires: NEVER, trustAnchor: SLURM_TRUST_ANCHOR };
 
 /** Each list, and the members of its entries. */
 const SECTIONS: Readonly<Record<string, Readonly<Record<string, readonly string[]>>>> = {

@@ -25,6 +25,21 @@ export interface Harm {
   readonly check: (typeof CHECKS)[number];
   /** Goes on from "it would". */
   readonly effect: string;
+  /** How many VRPs it strands, for that check. */
+  readonly stranded?: number;
+  /** The further checks that the candidate fails. */
+  readonly others?: readonly Harm[];
+}
+
+export function allHarms(harm: Harm | undefined): Harm[] {
+  return harm ? [harm, ...(harm.others ?? [])] : [];
+}
+
+/** Goes on from "it would". */
+export function describeHarm(harm: Harm): string {
+  return allHarms(harm)
+    .map(({ effect }) => effect)
+    .join('; and it would ');
 }
 
 export interface CheckContext extends Conditions {
@@ -71,19 +86,21 @@ function* implausibility(
   after: Table,
   context: CheckContext,
   maxDrop: number,
-): Steps<Harm | undefined> {
+): Steps<Harm[]> {
+  const harms: Harm[] = [];
   const loss = yield* excessiveLoss(before, after, maxDrop);
-  if (loss) return { check: 'loss', effect: `withdraw ${loss}` };
-  if (updates.length > 0) {
+  if (loss) harms.push({ check: 'loss', effect: `withdraw ${loss}` });
+  if (!loss && updates.length > 0) {
     const served = yield* unionOf(...tablesOf(members));
     const total = yield* excessiveLossInSteps({ served, updates }, before, after, context, maxDrop);
-    if (total) return { check: 'loss-in-steps', effect: `bring the loss over recent updates to ${total}` };
+    if (total) harms.push({ check: 'loss-in-steps', effect: `bring the loss over recent updates to ${total}` });
   }
   const { maxStranded } = context.policy;
-  const stranded = maxStranded !== undefined && (yield* excessiveStranding(before, after, maxStranded));
-  if (stranded) return { check: 'stranded', effect: `withdraw ${stranded}` };
+  const stranding = maxStranded !== undefined && (yield* excessiveStranding(before, after, maxStranded));
+  if (stranding) harms.push({ check: 'stranded', effect: `withdraw ${stranding.text}`, stranded: stranding.count });
   const sweeping = yield* sweepingVrp(before, after);
-  return sweeping ? { check: 'sweeping', effect: `announce ${sweeping}` } : undefined;
+  if (sweeping) harms.push({ check: 'sweeping', effect: `announce ${sweeping}` });
+  return harms;
 }
 
 /** Why routers must not go from `baseline` to the table of `next`, if so. `changed` are the members on trial. */
@@ -98,14 +115,14 @@ export function* harmOf(
   const { maxDrop, maxNewlyInvalid } = context.policy;
   const { table: before } = yield* candidateOf(tablesOf(members), context);
   const { table: after } = yield* candidateOf(tablesOf(next), context);
-  if (maxDrop !== undefined) {
-    const harm =
-      emptiness(members, next, changed, yield* lostBetween(before, after)) ??
-      (yield* implausibility(baseline, before, after, context, maxDrop));
-    if (harm) return harm;
+  const empty = maxDrop !== undefined && emptiness(members, next, changed, yield* lostBetween(before, after));
+  if (empty) return empty;
+  const harms = maxDrop === undefined ? [] : yield* implausibility(baseline, before, after, context, maxDrop);
+  if (maxNewlyInvalid !== undefined && context.routes && members.length > 0) {
+    const found = yield* newlyInvalid(context.routes, before, after);
+    const effect = `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${maxNewlyInvalid}`;
+    if (found.count > maxNewlyInvalid) harms.push({ check: 'routes', effect });
   }
-  if (maxNewlyInvalid === undefined || !context.routes || members.length === 0) return undefined;
-  const found = yield* newlyInvalid(context.routes, before, after);
-  if (found.count <= maxNewlyInvalid) return undefined;
-  return { check: 'routes', effect: `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${maxNewlyInvalid}` };
+  const [first, ...others] = harms;
+  return first && { ...first, others };
 }

@@ -27,7 +27,7 @@ export interface Decision {
   readonly lagging?: Selection['lagging'];
   /** There is a table to serve, but a source that has not been tried yet may change it. */
   readonly waiting?: boolean;
-  /** Seconds after which time alone may change the decision. Zero if the holds are to be judged by the new table. */
+  /** Seconds after which time alone may change the decision. Zero if it has changed what holds are judged by. */
   readonly validFor: number;
 }
 
@@ -35,12 +35,18 @@ export interface Decision {
 export const START_SECONDS = 10;
 const HOLD_REVIEW_SECONDS = 60;
 
+/** If the reference moved on, a held loss in steps would go through sooner than its hold says, and with no release. */
+function isPinned({ timers }: GateMemory): boolean {
+  return timers.some(({ checks }) => checks.includes('loss-in-steps'));
+}
+
 /** The memory once time and the order have had their effect on it. Holds are dealt with later. */
 function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMemory {
+  const updates = isPinned(memory) ? memory.updates : stillRecent(memory.updates, policy, now.steady);
   return {
     ...memory,
     served: order?.kind === 'rollback' ? [order.member] : memory.served,
-    updates: order?.kind === 'rollback' ? [] : stillRecent(memory.updates, policy, now.steady),
+    updates: order?.kind === 'rollback' ? [] : updates,
     freeze: nextFreeze(memory.freeze, order, now.steady),
     rejections: stillStanding(memory.rejections, now.steady),
   };
@@ -175,7 +181,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
       : memory.run && { ...memory.run, candidate: undefined };
   const timers = paused
     ? memory.timers
-    : holds.map(({ key, since, waitingSince, first }) => ({ key, since, waitingSince, first }));
+    : holds.map(({ key, checks, since, waitingSince, first }) => ({ key, checks, since, waitingSince, first }));
   const next = {
     sources: rememberSources(situation, paused ? timers : holds, memory),
     served: members,
@@ -186,5 +192,10 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
     run,
   };
   const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };
-  return { ...decision, validFor: !unchanged && holds.length > 0 ? 0 : secondsUntilChange(decision, input) };
+  // Holds and yielding were judged against the old table, the old reference and the old rejections.
+  const outdated =
+    (!unchanged && holds.length + (selection.lagging?.size ?? 0) > 0) ||
+    (!isPinned(next) && stillRecent(next.updates, policy, now.steady) !== next.updates) ||
+    input.order?.kind === 'reject';
+  return { ...decision, validFor: outdated ? 0 : secondsUntilChange(decision, input) };
 }

@@ -3,19 +3,32 @@
 import type { Steps } from '../runtime/slices.ts';
 import { harmOf } from './checks.ts';
 import type { Offer } from './offers.ts';
-import { type PassedOver, type Selection, type Situation, staleOffers } from './selection.ts';
+import { type PassedOver, type Selection, type ServedMember, type Situation, staleOffers } from './selection.ts';
 
-/** A source whose validator has frozen yields to a later one, unless that one is the worse for being current. */
-function* findLagging(fresh: readonly Offer[], { context }: Situation): Steps<Map<string, string>> {
+/** Data that is much older yields to newer data, unless that is the worse for being current. */
+function* yieldsTo(own: ServedMember, other: ServedMember, { context }: Situation): Steps<boolean> {
   const { maxLag = Number.POSITIVE_INFINITY } = context.policy;
+  if (other.freshness.timestamp - own.freshness.timestamp <= maxLag) return false;
+  return !(yield* harmOf({ members: [own.member] }, [other.member], context));
+}
+
+/** The sources whose validators have frozen, by key, each with the name of a later one that it yields to. */
+function* findLagging(fresh: readonly Offer[], situation: Situation): Steps<Map<string, string>> {
   const lagging = new Map<string, string>();
-  for (const [index, { member, freshness }] of fresh.entries()) {
-    for (const later of fresh.slice(index + 1)) {
-      if (lagging.has(member.key) || later.freshness.timestamp - freshness.timestamp <= maxLag) continue;
-      if (!(yield* harmOf({ members: [member] }, [later.member], context))) lagging.set(member.key, later.member.name);
-    }
+  for (const [index, offer] of fresh.entries()) {
+    for (const later of fresh.slice(index + 1))
+      if (!lagging.has(offer.member.key) && (yield* yieldsTo(offer, later, situation)))
+        lagging.set(offer.member.key, later.member.name);
   }
   return lagging;
+}
+
+/** The last good table of another source, if routers are better off keeping that than going back to this offer. */
+function* newerServed(offer: Offer, situation: Situation): Steps<ServedMember | undefined> {
+  const [served] = situation.served;
+  if (!served?.freshness.fresh || served.member.key === offer.member.key) return undefined;
+  const configured = situation.sources.some(({ location }) => location.key === served.member.key);
+  return configured && (yield* yieldsTo(offer, served, situation)) ? served : undefined;
 }
 
 /** The newest first, and none that is older than a table that routers can keep. */
@@ -32,10 +45,18 @@ export function* selectByFailover(situation: Situation): Steps<Selection> {
   const lagging = yield* findLagging(fresh, situation);
   const rank = ({ member }: Offer): number => (lagging.has(member.key) ? 1 : 0);
   const passedOver: PassedOver[] = [];
-  for (const { member, freshness } of [...fresh.toSorted((a, b) => rank(a) - rank(b)), ...lastResorts(situation)]) {
+  let covered = false;
+  for (const offer of [...fresh.toSorted((a, b) => rank(a) - rank(b)), ...lastResorts(situation)]) {
+    const { member, freshness } = offer;
     const harm = yield* situation.judge([member]);
-    if (!harm) return { passed: [member], passedOver, covered: freshness.fresh, lagging };
-    passedOver.push({ key: member.key, name: member.name, members: [member], harm });
+    if (harm) {
+      passedOver.push({ key: member.key, name: member.name, members: [member], harm });
+      continue;
+    }
+    const newer = yield* newerServed(offer, situation);
+    if (!newer) return { passed: [member], passedOver, covered: freshness.fresh, lagging };
+    lagging.set(member.key, newer.member.name);
+    covered = true;
   }
-  return { passedOver, lagging };
+  return { passedOver, covered, lagging };
 }

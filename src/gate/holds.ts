@@ -5,7 +5,7 @@ import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { candidateOf, type Member, tablesOf } from './candidate.ts';
-import { type Harm, harmOf } from './checks.ts';
+import { allHarms, describeHarm, type Harm, harmOf } from './checks.ts';
 import { ROLLBACK_KEY } from './orders.ts';
 import { type Rejection, rejectionsOf } from './rejections.ts';
 import type { PassedOver, Situation } from './selection.ts';
@@ -14,6 +14,8 @@ import type { PassedOver, Situation } from './selection.ts';
 export interface HoldTimer {
   /** The source that is the cause. */
   readonly key: string;
+  /** The checks that it failed at the last decision. */
+  readonly checks: ReadonlyArray<Harm['check']>;
   readonly since: number;
   /** Since when routers have had no better candidate. Undefined while time is not to release the hold. */
   readonly waitingSince: number | undefined;
@@ -55,13 +57,15 @@ const digestOf = remembered(function* ({ ipv4, ipv6, routerKeys, aspas }: Table)
   return hash.digest('hex');
 });
 
-function reasonOf(harm: Harm, own: Member | undefined, { context, served }: Situation): string {
-  if (!own) return `leaving it out of the union would ${harm.effect}`;
+function reasonOf({ key, harm }: PassedOver, own: Member | undefined, { context, served }: Situation): string {
+  const effects = describeHarm(harm);
+  if (!own)
+    return `${key === ROLLBACK_KEY ? 'going back to the sources' : 'leaving it out of the union'} would ${effects}`;
   if (harm.check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
   const other =
     context.policy.combine === 'failover' &&
-    served.find(({ member: { key } }) => key !== own.key && key !== ROLLBACK_KEY);
-  return `${other ? `taking over from ${other.member.name}` : 'it'} would ${harm.effect}`;
+    served.find(({ member }) => member.key !== key && member.key !== ROLLBACK_KEY);
+  return `${other ? `taking over from ${other.member.name}` : 'it'} would ${effects}`;
 }
 
 /** Leaving a source out of a union has no table of its own, so it is named by the tables that would remain. */
@@ -69,6 +73,20 @@ function* idOf({ key, members }: PassedOver, own: Member | undefined): Steps<str
   const hash = createHash('sha256').update(key);
   for (const { dated } of own ? [own] : members) hash.update(` ${yield* digestOf(dated.table)}`);
   return hash.digest('hex').slice(0, 8);
+}
+
+/** Whether a candidate does harm that the one which its hold began with did not, so that the wait must start again. */
+function* isWorse(
+  { members, harm }: PassedOver,
+  own: Member | undefined,
+  { first }: HoldTimer,
+  situation: Situation,
+): Steps<boolean> {
+  const { context, judge } = situation;
+  if (yield* harmOf({ members: first }, members, context, own ? [own] : [])) return true;
+  // A mere addition can be worse too: a provider's VRP that comes back strands the customers' that are still missing.
+  const stranded = (of: Harm | undefined): number => allHarms(of).find((one) => one.stranded)?.stranded ?? 0;
+  return stranded(harm) > 0 && stranded(harm) - stranded(yield* judge(first, [])) > (context.policy.maxStranded ?? 0);
 }
 
 /** `mayWait` says that routers have no other fresh table to get, and that nothing is frozen. */
@@ -84,9 +102,7 @@ export function* holdOf(
   const { holdFor } = context.policy;
   const own = members.find((member) => member.key === key);
   const earlier = timers.find((timer) => timer.key === key);
-  // The wait starts again if this candidate would not pass even against the one that the hold began with.
-  const timer =
-    earlier && !(yield* harmOf({ members: earlier.first }, members, context, own ? [own] : [])) ? earlier : undefined;
+  const timer = earlier && !(yield* isWorse(passedOver, own, earlier, situation)) ? earlier : undefined;
   const { table: before } = yield* candidateOf(tablesOf(served.map(({ member }) => member)), context);
   const { table: after } = yield* candidateOf(tablesOf(members), context);
   const rejected =
@@ -95,11 +111,12 @@ export function* holdOf(
   return {
     ...passedOver,
     id: yield* idOf(passedOver, own),
-    reason: reasonOf(harm, own, situation),
+    reason: reasonOf(passedOver, own, situation),
     records: own ? sizeOf(own.table) : 0,
     before,
     after,
     rejected,
+    checks: allHarms(harm).map(({ check }) => check),
     since: timer?.since ?? now,
     first: timer?.first ?? members,
     waitingSince,

@@ -23,13 +23,13 @@ function vrpsWhere(table: Table, vrp: (set: VrpSet, row: number) => boolean): St
 
 /**
  * A withdrawn VRP is stranded if another still covers its prefix, so that its own route turns invalid rather than
- * not-found. One whose prefix gets a new VRP was replaced on purpose. Gives words if there are too many.
+ * not-found. One whose prefix gets a new VRP was replaced on purpose. Gives nothing unless there are too many.
  */
 export const excessiveStranding = remembered(function* (
   before: Table,
   after: Table,
   most: number,
-): Steps<string | undefined> {
+): Steps<{ count: number; text: string } | undefined> {
   const { added, removed } = yield* deltaBetween(before, after);
   if (vrpCount(removed) <= most) return undefined;
   const prefix = prefixSlot();
@@ -52,7 +52,8 @@ export const excessiveStranding = remembered(function* (
   });
   if (vrpCount(stranded) <= most || origins.size <= MOST_STRANDED_ORIGINS) return undefined;
   const [example] = recordsOf(stranded);
-  return `${vrpCount(stranded).toLocaleString('en')} VRPs of ${origins.size.toLocaleString('en')} origins whose routes would then be invalid, such as ${describeRecord(example)} (--max-stranded is ${most})`;
+  const text = `${vrpCount(stranded).toLocaleString('en')} VRPs of ${origins.size.toLocaleString('en')} origins whose routes would then be invalid, such as ${describeRecord(example)} (--max-stranded is ${most})`;
+  return { count: vrpCount(stranded), text };
 });
 
 /** A new VRP so short that it covers the unsigned routes of many holders, in words. */

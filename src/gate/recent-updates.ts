@@ -38,7 +38,8 @@ export function* withUpdate(
 ): Steps<readonly RecentUpdate[]> {
   if (isEmptyDelta(delta)) return updates;
   const last = updates.at(-1);
-  if (!last || now - last.from >= referencePeriod(policy) / PARTS)
+  // There can be more than PARTS while a hold keeps the reference from moving on.
+  if (!last || (now - last.from >= referencePeriod(policy) / PARTS && updates.length < 2 * PARTS))
     return [...updates, { from: now, until: now, delta }];
   return updates.with(-1, { from: last.from, until: now, delta: yield* compose([last.delta, delta]) });
 }

@@ -3,7 +3,7 @@
 import type { Steps } from '../runtime/slices.ts';
 import { type Delta, deltaBetween, sizeOfDelta } from '../table/delta.ts';
 import { subtract } from '../table/merge.ts';
-import { sizeOf } from '../table/table.ts';
+import { sizeOf, type Table } from '../table/table.ts';
 import type { Harm } from './checks.ts';
 import type { Hold } from './holds.ts';
 import type { Situation } from './selection.ts';
@@ -23,9 +23,6 @@ export interface Rejection {
 /** A validator that has failed once may do so again, so a rejection outlasts its hold by this many seconds. */
 const AFTER_MENDING = 86_400;
 
-/** These holds would end by themselves, as the reference moves on or the freeze ends. */
-const PASSING_CHECKS: ReadonlyArray<Harm['check']> = ['loss-in-steps', 'frozen', 'rejected'];
-
 function* sharedChanges(a: Delta, b: Delta): Steps<number> {
   return sizeOfDelta(a) - sizeOf(yield* subtract(a.added, b.added)) - sizeOf(yield* subtract(a.removed, b.removed));
 }
@@ -38,16 +35,36 @@ export function stillStanding(rejections: readonly Rejection[], now: number): re
   return rejections.filter((rejection) => now < endOfRejection(rejection));
 }
 
-/** For a change that passes every check: whether it repeats most of a rejected one that would now pass too. */
-export function* repeatsRejected(change: Delta, rejections: readonly Rejection[]): Steps<Harm | undefined> {
-  for (const rejection of rejections) {
-    if (!PASSING_CHECKS.includes(rejection.harm.check)) continue;
-    const [shared, all] = [yield* sharedChanges(rejection.change, change), sizeOfDelta(rejection.change)];
-    if (shared > all / 2) {
-      const count = `${shared.toLocaleString('en')} of the ${all.toLocaleString('en')}`;
-      return { check: 'rejected', effect: `make ${count} changes of the rejected update ${rejection.id}` };
+/** Whether going from `before` to `after` brings about what was rejected. */
+function* repeats({ harm, change: rejected }: Rejection, before: Table, after: Table): Steps<boolean> {
+  const change = yield* deltaBetween(before, after);
+  switch (harm.check) {
+    // No check says what was wrong with these, so all of their changes count.
+    case 'frozen':
+    case 'rejected':
+      return (yield* sharedChanges(rejected, change)) > sizeOfDelta(rejected) / 2;
+    // These checks find the records at fault again by themselves.
+    case 'sweeping':
+    case 'routes':
+      return false;
+    // A loss can also be reached by steps that each pass.
+    default: {
+      const { removed } = rejected;
+      const takesSome = sizeOf(yield* subtract(removed, change.removed)) < sizeOf(removed);
+      return takesSome && sizeOf(yield* subtract(removed, after)) >= 0.9 * sizeOf(removed);
     }
   }
+}
+
+/** For a candidate that passes every check. */
+export function* repeatsRejected(
+  before: Table,
+  after: Table,
+  rejections: readonly Rejection[],
+): Steps<Harm | undefined> {
+  for (const rejection of rejections)
+    if (yield* repeats(rejection, before, after))
+      return { check: 'rejected', effect: `repeat the rejected update ${rejection.id}` };
   return undefined;
 }
 
@@ -71,7 +88,7 @@ export function* rejectionsOf(
 export function* withRejected(rejections: readonly Rejection[], holds: readonly Hold[]): Steps<readonly Rejection[]> {
   const all = rejections.filter(({ key }) => !holds.some((hold) => hold.key === key));
   for (const { key, id, harm, before, after } of holds)
-    all.push({ key, id, harm, change: yield* deltaBetween(before, after) });
+    all.push({ key, id, harm: { check: harm.check, effect: harm.effect }, change: yield* deltaBetween(before, after) });
   return all;
 }
 

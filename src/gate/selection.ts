@@ -39,7 +39,7 @@ export interface Selection {
   /** Undefined if routers are to keep what they have. */
   readonly passed?: readonly Member[];
   readonly passedOver: readonly PassedOver[];
-  /** Another source gives routers a fresh table, so that there is no need for time to release a hold. */
+  /** Another source has a fresh table that passes, so that there is no need for time to release a hold. */
   readonly covered?: boolean;
   /** The sources that yield to a more recent one, by key, with that one's name. */
   readonly lagging?: ReadonlyMap<string, string>;

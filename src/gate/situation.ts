@@ -36,18 +36,26 @@ export function* withFreshness(members: readonly Member[], { policy, now }: Gate
   return served;
 }
 
-/** An export that only renews dates changes nothing for routers, so no order holds it. */
-function* heldByOrder(
+/** What the memory holds, though no check does. An export that only renews dates changes nothing, so it passes. */
+function* heldByMemory(
   old: readonly Member[],
   next: readonly Member[],
-  { freeze, rejections }: GateMemory,
+  { freeze, rejections, timers }: GateMemory,
   context: CheckContext,
 ): Steps<Harm | undefined> {
-  if ((!freeze && rejections.length === 0) || sameTables(old, next)) return undefined;
-  const before = yield* candidateOf(tablesOf(old), context);
-  const change = yield* deltaBetween(before.table, (yield* candidateOf(tablesOf(next), context)).table);
+  // After a restart the routes may be unreadable, and that must not end a hold which they caused.
+  const unjudged =
+    !context.routes &&
+    context.policy.maxNewlyInvalid !== undefined &&
+    timers.some(({ checks }) => checks.includes('routes'));
+  if ((!freeze && !unjudged && rejections.length === 0) || sameTables(old, next)) return undefined;
+  const { table: before } = yield* candidateOf(tablesOf(old), context);
+  const { table: after } = yield* candidateOf(tablesOf(next), context);
+  const change = yield* deltaBetween(before, after);
   if (isEmptyDelta(change)) return undefined;
-  const rejected = yield* repeatsRejected(change, rejections);
+  if (unjudged)
+    return { check: 'routes', effect: 'perhaps still turn watched routes invalid, but --routes cannot be read' };
+  const rejected = yield* repeatsRejected(before, after, rejections);
   if (rejected || !freeze) return rejected;
   const [announced, withdrawn] = [change.added, withdrawals(change)].map((half) => sizeOf(half).toLocaleString('en'));
   return { check: 'frozen', effect: `change the frozen table (${announced} announced, ${withdrawn} withdrawn)` };
@@ -79,7 +87,7 @@ export function* situationOf(input: GateInput, memory: GateMemory): Steps<Situat
     *judge(next, changed) {
       let harm: Harm | undefined;
       for (const one of contexts) harm ??= yield* harmOf({ members, updates: memory.updates }, next, one, changed);
-      for (const one of contexts) harm ??= yield* heldByOrder(members, next, memory, one);
+      for (const one of contexts) harm ??= yield* heldByMemory(members, next, memory, one);
       return harm;
     },
   };

@@ -205,6 +205,7 @@ export interface Why {
   readonly state: OriginState | null;
   readonly reason: InvalidReason | null;
   readonly serial: number;
+  readonly served: boolean;
   readonly vrps: readonly ExplainedVrp[];
   readonly leftOut: readonly ExplainedVrp[];
   readonly others: readonly RtrRecord[];

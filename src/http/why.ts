@@ -133,6 +133,7 @@ export function* whyOf({ prefix, address, asn }: Question, snapshot: Snapshot, s
     state: yield* stateUnder(found, route),
     reason: (route && reasonOf(yield* verdictUnder(found, route))) ?? null,
     serial: snapshot.serial,
+    served: snapshot === status.snapshot,
     vrps: explained(found, route, rules),
     leftOut: explained(leftOut, route, rules, policy.ignoreExpiry ? 0 : now.wall),
     others: take(recordsOf(found, vrpCount(found)), MOST_LISTED),

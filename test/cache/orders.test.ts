@@ -81,9 +81,20 @@ describe('a rejection', () => {
     await cache.post('reject');
     await cache.pass(7200);
     const { holds } = await cache.status();
-    expect([await cache.size(), holds]).toMatchObject([850, [{ check: 'rejected' }]]);
+    expect([await cache.size(), holds]).toMatchObject([850, [{ rejected: true }]]);
     await cache.post(`release?id=${holds[0].id}`);
     expect([await cache.size(), (await cache.status()).state]).toEqual([720, 'ready']);
+  });
+
+  test('cannot be got round by steps that each pass', async () => {
+    const cache = await cacheOf(ALL);
+    await cache.give(ALL.slice(0, 750));
+    await cache.post('reject');
+    await cache.give(ALL.slice(0, 850));
+    await cache.pass(7200);
+    await cache.give(ALL.slice(0, 751));
+    await cache.pass(7200);
+    expect([await cache.size(), (await cache.status()).holds]).toMatchObject([850, [{ check: 'rejected' }]]);
   });
 
   test('of a sweeping VRP lets the mended export through with its other changes', async () => {
@@ -251,6 +262,24 @@ describe('a rollback', () => {
     expect([await cache.served(), warnings]).toEqual([['10.0.0.0/8-8 AS3', B], [expect.stringContaining('SLURM')]]);
     await cache.write(slurm, slurmOf());
     expect(await cache.served()).toEqual([A, B]);
+  });
+
+  test('does not bring back an assertion that was deleted', async () => {
+    const slurm = fileOf(
+      slurmOf(
+        {},
+        {
+          prefixAssertions: [{ asn: 3, prefix: '10.0.0.0/8' }],
+          aspaAssertions: [{ customerAsn: 5, providerAsns: [9] }],
+        },
+      ),
+    );
+    const cache = await cacheOf([A], { slurm: [slurm] });
+    const first = cache.serial();
+    await cache.write(slurm, slurmOf());
+    await cache.give([B]);
+    await cache.post(`rollback?serial=${first}`);
+    expect(await cache.served()).toEqual([A]);
   });
 
   test('with the bad export rejected, keeps that out after the freeze, and takes the mended one', async () => {

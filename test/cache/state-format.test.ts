@@ -59,20 +59,20 @@ test('format 2 opens whole', () => {
   const key = '/var/db/rpki-client/json';
   const lines = ({ table }) => linesOf(table).sort();
   expect([snapshot.session, snapshot.serial, lines(snapshot), lines(sources.get(key)), served.map(lines)]).toEqual([
-    12977,
-    2991976647,
+    64525,
+    3062746502,
     [ASSERTED, A, B, 'aspa AS5 6,8'],
     [A, FILTERED, 'aspa AS5 7'],
     [[A, B, FILTERED, 'aspa AS5 6,8']],
   ]);
   expect(snapshot.history.map(({ from, cause, fromTimestamp }) => [from, cause.kind, fromTimestamp])).toEqual([
-    [2991976644, 'source', 1767225660],
-    [2991976645, 'rollback', 1767225720],
-    [2991976646, 'release', 1767225660],
+    [3062746499, 'source', 1767225660],
+    [3062746500, 'rollback', 1767225720],
+    [3062746501, 'release', 1767225660],
   ]);
   expect([timers, freeze, rejections, events.length, events.at(-1), [...slurm.values()]]).toMatchObject([
     [{ key, since: 1767225840 }],
-    { since: 1767225720, until: 1767233040, rolledBackTo: 2991976644 },
+    { since: 1767225720, until: 1767233040, rolledBackTo: 3062746499 },
     [{ key, id: 'dfb1cc88' }],
     12,
     { kind: 'freeze', caller: '192.0.2.99' },

@@ -105,7 +105,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The table is frozen, so routers get no updates.
-          description: Run rtrelay events to see who froze it and why. Once the source is right, run rtrelay release.
+          description: Run rtrelay events to see when, and from which address. Once the source is right, run rtrelay release.
 
       - alert: RtrelayWatchedRouteInvalid
         expr: rtrelay_watched_routes{job="rtrelay",state="invalid"} > 0

@@ -8,9 +8,13 @@ import { check, isTime } from './soundness.ts';
 export type Unchecked = Readonly<Record<string, unknown>>;
 export type TableAt = (place: unknown) => Table;
 
-export function listOf(value: unknown): Unchecked[] {
+export function valuesOf(value: unknown): unknown[] {
   check(Array.isArray(value), 'its manifest is incomplete');
-  return value.map(Object);
+  return value;
+}
+
+export function listOf(value: unknown): Unchecked[] {
+  return valuesOf(value).map(Object);
 }
 
 export function textOf(value: unknown): string {

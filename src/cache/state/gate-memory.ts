@@ -42,8 +42,9 @@ export function saveMemory(memory: GateMemory, keys: readonly string[], now: Now
     served: memory.served.map(saveMember),
     ...converted(memory, wall, wall),
     updates: memory.updates.map(({ from, until, delta }) => ({ from: wall(from), until: wall(until), delta })),
-    timers: memory.timers.map(({ key, since, waitingSince, first }) => ({
+    timers: memory.timers.map(({ key, checks, since, waitingSince, first }) => ({
       key,
+      checks,
       since: wall(since),
       waitingSince: waitingSince === undefined ? undefined : wall(waitingSince),
       first: first.map(saveMember),
@@ -107,8 +108,9 @@ export function* restoreMemory(saved: SavedState, locations: readonly Location[]
     served,
     ...converted(saved, steady, (wall) => now.steady + wall - now.wall),
     updates: saved.updates.map(({ from, until, delta }) => ({ from: steady(from), until: steady(until), delta })),
-    timers: saved.timers.map(({ key, since, waitingSince, first }) => ({
+    timers: saved.timers.map(({ key, checks, since, waitingSince, first }) => ({
       key,
+      checks,
       since: steady(since),
       waitingSince: waitingSince === undefined ? undefined : steady(waitingSince),
       first: first.map(restoreMember),

@@ -10,7 +10,17 @@ import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
 import { isAsn, vrpFault } from '../../table/records.ts';
 import type { Table } from '../../table/table.ts';
 import { type CacheEvent, EVENT_KINDS } from '../events.ts';
-import { choiceOf, listOf, numberOf, optional, type TableAt, textOf, timeOf, type Unchecked } from './fields.ts';
+import {
+  choiceOf,
+  listOf,
+  numberOf,
+  optional,
+  type TableAt,
+  textOf,
+  timeOf,
+  type Unchecked,
+  valuesOf,
+} from './fields.ts';
 import type { SavedMember, SavedSource, SavedState, SavedTable } from './saved-state.ts';
 import { check, isSessionId, isTime, LATEST_TIME } from './soundness.ts';
 
@@ -170,8 +180,9 @@ export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
       until: timeOf(update.until),
       delta: deltaOf(update, tableAt),
     })),
-    timers: listOf(manifest.timers).map(({ key, since, waitingSince, first }) => ({
+    timers: listOf(manifest.timers).map(({ key, checks, since, waitingSince, first }) => ({
       key: textOf(key),
+      checks: valuesOf(checks).map(choiceOf(CHECKS)),
       since: timeOf(since),
       waitingSince: optional(waitingSince, timeOf),
       first: membersOf(first, tableAt),

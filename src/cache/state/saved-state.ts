@@ -1,6 +1,7 @@
 // What survives a restart. All times are Unix seconds, since steady time ends with the process.
 
 import type { Slurm } from '../../formats/slurm.ts';
+import type { HoldTimer } from '../../gate/holds.ts';
 import type { SourceMemory } from '../../gate/memory.ts';
 import type { Freeze } from '../../gate/orders.ts';
 import type { RecentUpdate } from '../../gate/recent-updates.ts';
@@ -23,6 +24,7 @@ export interface SavedMember extends SavedTable {
 
 export interface SavedTimer {
   readonly key: string;
+  readonly checks: HoldTimer['checks'];
   readonly since: number;
   readonly waitingSince?: number;
   readonly first: readonly SavedMember[];

@@ -2,7 +2,7 @@
 
 import { createInterface } from 'node:readline';
 import type { Frozen, Outcome, Rejected, Released, Rollback, RolledBack } from '../../http/answers.ts';
-import { field, wrap } from '../layout.ts';
+import { field, relative, wrap } from '../layout.ts';
 import { Exit, note, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { effectText } from './effect-text.ts';
@@ -13,10 +13,16 @@ async function report(flags: ControlFlags, answer: Outcome, done: string): Promi
   if (answer.warning) note(`warning: ${answer.warning}`);
   if (flags.json) return printJson(answer).then(() => Exit.Done);
   await print(wrap(done));
-  const { state, routersGet, freeze, holds, time } = await fetchStatus(flags);
+  const { state, routersGet, freeze, holds, table, time } = await fetchStatus(flags);
   await print(
     field('State', `${state}: ${routersGet}`) +
       field('Frozen', freeze && freezeText(freeze, time)) +
+      field(
+        'Stale',
+        (freeze || holds.length > 0) &&
+          table?.staleAt &&
+          `${relative(table.staleAt, time)}, at ${table.staleAt}, unless an update passes before then`,
+      ) +
       field('Held', ...holds.map(({ id, source, reason }) => `${id} from ${source}: ${reason}`)),
   );
   return Exit.Done;
@@ -32,7 +38,13 @@ export async function release(id: string | undefined, flags: ControlFlags): Prom
 export async function reject(id: string | undefined, flags: ControlFlags): Promise<number> {
   const answer = await call<Rejected>(flags, 'POST', 'reject', { id }, ({ rejected }) => rejected);
   const { rejected } = answer;
-  const done = `Rejected ${rejected.join(' and ')}. Time will not release it, or one like it. A good export still passes.`;
+  const byFreeze =
+    !flags.json &&
+    (await fetchStatus(flags)).holds.some(({ id, check }) => check === 'rejected' && rejected.includes(id));
+  const effect = byFreeze
+    ? 'It failed no check, so any export that repeats most of its changes stays held, even after the freeze, until you release that by its ID.'
+    : 'Time will not release it, or one like it. A good export still passes.';
+  const done = `Rejected ${rejected.join(' and ')}. ${effect}`;
   return report(flags, answer, rejected.length > 0 ? done : 'Nothing was held.');
 }
 

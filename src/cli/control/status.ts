@@ -39,7 +39,7 @@ function sourceField(
   return field(
     'Source',
     name,
-    `${marks.filter(Boolean).join(', ')}${timestamp ? `; ${plural(records, 'record')}, made ${relative(timestamp, now)}` : ''}`,
+    `${marks.filter(Boolean).join(', ')}${timestamp ? `; ${held ? 'its last good table has ' : ''}${plural(records, 'record')}, made ${relative(timestamp, now)}` : ''}`,
     error,
     lasting &&
       `differs from the served table: lacks ${figure(difference.missing)}, adds ${figure(difference.extra)}, for ${lasting}`,
@@ -62,7 +62,8 @@ function statusText(status: Status): string {
     savedState,
   } = status;
   // These have fields of their own.
-  const explained = state === 'held' || state === 'degraded' || status.sources.some(({ error }) => error);
+  const explained =
+    state === 'held' || state === 'degraded' || (holds.length === 0 && status.sources.some(({ error }) => error));
   return [
     wrap(`rtrelay ${status.version} on ${status.host}${status.mirror ? ', a mirror,' : ''} at ${now}`),
     '\n',

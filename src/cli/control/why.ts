@@ -24,6 +24,13 @@ const VERDICTS = {
   as0: 'allows no origin',
 };
 
+/** By cause, what to do where a rollback would not help. */
+const NO_ROLLBACK: Readonly<Record<string, string | undefined>> = {
+  slurm: 'to undo that, edit the SLURM file',
+  settings: 'to undo that, change the setting back',
+  expiry: 'the ROA must be renewed; meanwhile a SLURM assertion can stand in for it',
+};
+
 function vrpText(vrp: ExplainedVrp): string {
   const { trustAnchor, expires, expired, verdict, slurm, rule } = vrp;
   const facts = [
@@ -64,7 +71,8 @@ function sinceField({ since, historySince, state }: Why): string {
     `${time}, serial ${serial}${previousState ? `; before that it was ${previousState}` : ''}`,
     cause && `caused by ${cause.text}`,
     ...changeLines(since),
-    state === 'invalid' && `rtrelay rollback ${previousSerial} undoes this update and all later ones`,
+    state === 'invalid' &&
+      (NO_ROLLBACK[cause?.kind ?? ''] ?? `rtrelay rollback ${previousSerial} undoes this update and all later ones`),
   );
 }
 
@@ -82,6 +90,7 @@ function whyText(answer: Why): string {
   return [
     wrap(headline(answer)),
     '\n',
+    field('Warning', !answer.served && `routers now get No Data; this is their last table, serial ${answer.serial}`),
     field(
       'VRPs',
       ...(vrps.length > 0 ? shortened(vrps.map(vrpText)) : ['none']),

@@ -4,6 +4,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type HoldChoice, Operator, refuseOnMirror } from '../../cache/operator.ts';
 import { planRollback, type RollbackPlan, serialAt } from '../../cache/rollback.ts';
 import type { CacheStatus } from '../../cache/status.ts';
+import { describeHarm } from '../../gate/checks.ts';
 import { duration, parseMoment } from '../../runtime/durations.ts';
 import { InputError, locate } from '../../runtime/errors.ts';
 import { isEmptyDelta } from '../../table/delta.ts';
@@ -45,7 +46,7 @@ function warningsOf({ serial, delta, expired, changedBySlurm, harm }: RollbackPl
     expired > 0 && `records of serial ${serial} that have expired since, and stay out: ${figure(expired)}`,
     changedBySlurm > 0 &&
       `records in which today's SLURM rules make it differ from serial ${serial}: ${figure(changedBySlurm)}; to undo a SLURM edit, edit the file`,
-    harm && `an update like this would be held, because it would ${harm.effect}`,
+    harm && `an update like this would be held, because it would ${describeHarm(harm)}`,
   ].filter((warning) => typeof warning === 'string');
 }
 

@@ -33,7 +33,8 @@ const WHY = object({
   asn: orNull(count()),
   state: { ...STATE, description: 'null unless a prefix and an ASN were given' },
   reason: orNull(oneOf(...REASONS)),
-  serial: count('of the served table'),
+  serial: count(),
+  served: flag('false if routers now get No Data, and this is the last table that they got'),
   vrps: { ...VRPS, description: 'served, and covering the prefix or, without one, naming the ASN' },
   leftOut: { ...VRPS, description: 'the same from the sources, but filtered or expired' },
   others: list(RECORD, 'for an ASN alone, the router keys and ASPAs that name it'),
@@ -79,6 +80,7 @@ export function addWhy(app: FastifyInstance, context: HttpContext): void {
         response: { 200: WHY },
       },
     },
-    ({ query: asked }) => runSliced(whyOf(questionOf(asked), servedSnapshot(context), context.cache.status)),
+    ({ query: asked }) =>
+      runSliced(whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status)),
   );
 }

@@ -59,6 +59,8 @@ export class Observer {
   #past: Array<{ at: number; raw: Contents }> = [];
   /** By source: since when it has been held with no better candidate, and what was held then. */
   #waits = new Map<string, { since: number | undefined; first: Contents }>();
+  /** A loss in steps is held, so the reference stays. */
+  #pinned = false;
   /** The blocks that each serial stood for. */
   readonly #published = new Map<number, string[]>();
 
@@ -110,11 +112,13 @@ export class Observer {
   decided(status: CacheStatus, messages: string[]) {
     const { now, policy, sources } = this.#world;
     for (const source of sources) source.offer = this.#offerOf(source);
-    while (this.#past.length > 1 && this.#past[1].at + (policy.holdFor ?? 3600) <= now) this.#past.shift();
+    while (!this.#pinned && this.#past.length > 1 && this.#past[1].at + (policy.holdFor ?? 3600) <= now)
+      this.#past.shift();
     this.#checkChange(status);
     this.#checkTable(status);
     for (const message of [status.routersGet, ...messages]) this.#checkMessage(message, status);
     this.#noteWaits(status);
+    this.#pinned = status.decision.memory.timers.some(({ checks }) => checks.includes('loss-in-steps'));
     assert.equal(status.decision.memory.freeze !== undefined, this.frozen, 'the freeze is not as it was ordered');
     if (this.frozen) assert(!['ready', 'degraded'].includes(status.state), 'a freeze does not show');
     const { snapshot } = status;
@@ -186,11 +190,13 @@ export class Observer {
     const [before, after] = [this.#past.at(-1)?.raw ?? new Map(), next].map((raw) => asServed(raw, exceptions, time));
     const changes = changesOf(before, after);
     if (this.frozen && changes.size > 0) return 'frozen';
-    const repeated = rejections.filter(
-      (one) =>
-        ['loss-in-steps', 'frozen', 'rejected'].includes(one.check) &&
-        sharedBy(one.changes, changes) > recordsIn(one.changes) / 2,
-    );
+    const repeated = rejections.filter(({ check, changes: rejected }) => {
+      if (check === 'frozen' || check === 'rejected') return sharedBy(rejected, changes) > recordsIn(rejected) / 2;
+      const lost = [...rejected].filter((one) => one.includes(' -'));
+      const missing = lost.filter((one) => ![...after.keys()].some(({ name }) => one.endsWith(` -${name}`)));
+      const isLoss = check !== 'sweeping' && check !== 'routes';
+      return isLoss && lost.some((one) => changes.has(one)) && recordsIn(missing) >= 0.9 * recordsIn(lost);
+    });
     if (repeated.length === 0) return undefined;
     return repeated.some(({ standsUntil }) => now < standsUntil) ? 'rejected' : 'unsure';
   }
@@ -310,16 +316,32 @@ export class Observer {
         );
     const lagging = fresh.filter(yields);
     if (lagging.length > 0) this.#count('a source yields');
-    for (const { key, offer } of [...fresh.filter((source) => !lagging.includes(source)), ...lagging]) {
+    const keepsNewer = (source: SourceFacts) =>
+      [...this.#served].some(
+        ([key, given]) =>
+          key !== source.key &&
+          this.#world.sources.some((one) => one.key === key) &&
+          this.#fresh(given) &&
+          this.#dates(given).timestamp - this.#dates(source.offer).timestamp > this.#world.policy.maxLag &&
+          !this.#isWorse(named(source), given.contents),
+      );
+    let covered = false;
+    for (const source of [...fresh.filter((one) => !lagging.includes(one)), ...lagging]) {
+      const { key, offer } = source;
       const verdict = this.#verdict([offer]);
       const held = status.decision.holds.some((hold) => hold.key === key);
       if (verdict === undefined || (verdict === 'unsure' && !held)) {
+        if (keepsNewer(source)) {
+          covered = true;
+          assert(status.ready && !this.#served.has(key), `routers went back to the old table of ${key}`);
+          continue;
+        }
         assert(status.ready && this.#served.get(key) === offer, `${key} passes, but is not served`);
         return true;
       }
       assert(held, `${key} fails the check ${verdict}, but is not shown as held`);
     }
-    return false;
+    return covered;
   }
 
   /** The same for the union, and where that is held, for each member's update by itself. */

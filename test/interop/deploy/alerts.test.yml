@@ -275,7 +275,7 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a }
             exp_annotations:
               summary: The table is frozen, so routers get no updates.
-              description: Run rtrelay events to see who froze it and why. Once the source is right, run rtrelay release.
+              description: Run rtrelay events to see when, and from which address. Once the source is right, run rtrelay release.
 
   - name: two watched routes are invalid from minute 3
     interval: 1m
