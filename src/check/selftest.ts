@@ -1,22 +1,18 @@
 // Runs the whole path on loopback: export file, loader thread, cache, each transport and version, bundled client.
 
+import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Export } from '../formats/export.ts';
+import { DEFAULT_TIMEOUT } from '../client/options.ts';
 import { WRITERS } from '../formats/write.ts';
 import { carriedBy } from '../protocol/payload.ts';
-import { DEFAULT_TIMERS, VERSIONS, type Version } from '../protocol/pdu.ts';
-import { Publisher } from '../publish/publisher.ts';
-import { systemClock as clock } from '../runtime/clock.ts';
-import { reason } from '../runtime/errors.ts';
+import { VERSIONS, type Version } from '../protocol/pdu.ts';
+import { reason, TransportError } from '../runtime/errors.ts';
 import { writeFileAtomically } from '../runtime/files.ts';
 import { silentLog } from '../runtime/log.ts';
 import { runWhole } from '../runtime/slices.ts';
-import { RtrServer } from '../server/server.ts';
-import { FileSource } from '../sources/file-source.ts';
-import { EXPORT_READER } from '../sources/loader.ts';
-import type { Source } from '../sources/source.ts';
+import { RtrCache } from '../service/rtr-cache.ts';
 import { TableBuilder } from '../table/builder.ts';
 import { diff } from '../table/delta.ts';
 import { subtract, unite } from '../table/merge.ts';
@@ -24,8 +20,8 @@ import { parsePrefix } from '../table/prefix.ts';
 import { NEVER, NO_PROVENANCE } from '../table/records.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { asnAt, maxLengthAt, prefixAt } from '../table/vrp-set.ts';
-import { TRANSPORTS, type Transport } from '../transport/address.ts';
-import { loopbackSecurity } from './loopback-security.ts';
+import { parseAddress, TRANSPORTS, type Transport } from '../transport/address.ts';
+import { loopbackKeys } from './loopback-keys.ts';
 import { SelftestClient } from './selftest-client.ts';
 
 export interface SelftestResult {
@@ -35,6 +31,9 @@ export interface SelftestResult {
   readonly passed: boolean;
   readonly detail: string;
 }
+
+/** The way to routers is under test, and not whether the table is fresh or plausible. */
+const ANY_TABLE = { maxAge: 'off', maxDrop: 'off', ignoreExpiry: true } as const;
 
 /** `table` with a few records of each kind withdrawn, announced or replaced. */
 function changed(table: Table): Table {
@@ -64,39 +63,46 @@ function compare(got: Table, table: Table, version: Version): void {
     throw new Error(`${sizeOf(removed)} records are missing and ${sizeOf(added)} are extra`);
 }
 
+/** Resolves with the serial after `earlier`. `failed` is aborted, with the message, when the cache logs an error. */
+async function nextSerial(cache: RtrCache, earlier: number | undefined, failed: AbortSignal): Promise<number> {
+  const signal = AbortSignal.any([failed, AbortSignal.timeout(DEFAULT_TIMEOUT * 1000)]);
+  for (;;) {
+    const { serial } = cache.status();
+    if (serial !== undefined && serial !== earlier) return serial;
+    await once(cache, 'update', { signal }).catch(() => {
+      throw new TransportError('not-ready', `the cache did not take the export: ${reason(signal.reason)}`);
+    });
+  }
+}
+
 /** Serves `table`, then a changed one, and yields how each client fared with each. */
 export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
   const directory = await mkdtemp(join(tmpdir(), 'rtrelay-selftest-'));
   const path = join(directory, 'export.json');
-  const publisher = new Publisher({ clock, history: 3600 });
-  const server = new RtrServer(publisher, { clock, log: silentLog, timers: DEFAULT_TIMERS, notifyInterval: 0 });
+  /** Hands a table to the cache the way a validator does. */
+  const write = (next: Table): Promise<void> => writeFileAtomically(path, WRITERS.json(next, {}));
   const clients: SelftestClient[] = [];
-  let source: Source<Export> | undefined;
-  /** Hands `next` to the cache the way a validator does. */
-  const publish = async (next: Table): Promise<void> => {
-    source?.stop();
-    await writeFileAtomically(path, WRITERS.json(next, {}));
-    await new Promise<void>((resolve, failure) => {
-      source = new FileSource(EXPORT_READER, path, clock).once('report', (report) => {
-        if (report.kind === 'read') resolve(publisher.publish(report.content.table));
-        if (report.kind === 'failed') failure(report.error);
-      });
-    });
-  };
+  const failure = new AbortController();
+  const logger = { ...silentLog, error: (_: object, message: string) => failure.abort(message) };
+  let cache: RtrCache | undefined;
   try {
-    await publish(table);
-    for (const transport of TRANSPORTS) {
-      const { handshake, credentials } = await loopbackSecurity(transport, directory);
-      const address = await server.listen({ transport, host: '127.0.0.1', port: 0 }, { handshake });
+    await write(table);
+    const { ssh, tls, credentials } = await loopbackKeys();
+    const listen = TRANSPORTS.map((transport) => `${transport}://127.0.0.1:0`);
+    cache = await RtrCache.start({ listen, sources: path, ssh, tls, logger, notifyInterval: 0, ...ANY_TABLE });
+    let serial = await nextSerial(cache, undefined, failure.signal);
+    for (const address of cache.addresses.map(parseAddress))
       clients.push(...VERSIONS.map((version) => new SelftestClient(address, version, credentials)));
-    }
     for (const stage of ['load', 'update'] as const) {
       const expected = stage === 'load' ? table : changed(table);
-      if (stage === 'update') await publish(expected);
+      if (stage === 'update') {
+        await write(expected);
+        serial = await nextSerial(cache, serial, failure.signal);
+      }
       for (const client of clients) {
         const { transport, version } = client;
         try {
-          const got = await client.tableAt(publisher.snapshot?.serial);
+          const got = await client.tableAt(serial);
           compare(got, expected, version);
           yield { transport, version, stage, passed: true, detail: `${sizeOf(got)} records` };
         } catch (error) {
@@ -105,9 +111,8 @@ export async function* selftest(table: Table): AsyncIterable<SelftestResult> {
       }
     }
   } finally {
-    source?.stop();
     await Promise.all(clients.map((client) => client.close()));
-    server.close();
+    await cache?.close();
     await rm(directory, { recursive: true, force: true });
   }
 }

@@ -1,17 +1,18 @@
 import { ROUTES_MODULE } from '../cache/route-watch.ts';
 import { silentLog } from '../runtime/log.ts';
+import { KeyRing } from '../service/key-ring.ts';
+import { endpointsOf, planListeners } from '../service/listeners.ts';
+import { RuleWatcher } from '../slurm/rule-watcher.ts';
 import { proxyFor } from '../sources/proxy.ts';
 import { readDocument } from '../sources/read-source.ts';
 import { checkBindable } from '../transport/ports.ts';
-import { endpointsOf, planListeners } from './listeners.ts';
-import { loadAdminToken, loadInputs, loadSecurities, loadSourceOptions } from './load-config.ts';
+import { liveConfigOf } from './load-config.ts';
 import { Exit, note, print } from './output.ts';
 import type { Settings } from './settings.ts';
 
 async function checkListeners(settings: Settings): Promise<void> {
   const { listen, sshHostKey, sshLegacy, stateDir } = settings;
   await planListeners(settings);
-  await loadSecurities({ ...settings, stateDir: undefined }, {}, silentLog);
   for (const endpoint of endpointsOf(settings)) await checkBindable(endpoint);
   if (stateDir === undefined || sshHostKey.length > 0 || !listen.some(({ transport }) => transport === 'ssh')) return;
   const { checkSavedHostKeys, ownKeyKinds } = await import('../transport/ssh/host-keys.ts');
@@ -21,12 +22,14 @@ async function checkListeners(settings: Settings): Promise<void> {
 /** Reads all that `serve` would, except the sources. It accepts no connection and writes nothing. */
 export async function checkConfig(settings: Settings): Promise<number> {
   for (const warning of settings.warnings) note(`warning: ${warning}`);
+  // Without a state directory, no generated host key is saved.
+  const config = liveConfigOf({ ...settings, stateDir: undefined }, {}, silentLog);
+  await KeyRing.load(config, false);
   await checkListeners(settings);
-  await loadAdminToken(settings);
-  const sourceOptions = await loadSourceOptions(settings, {});
+  const sourceOptions = await config.sourceOptions.load(false);
   for (const source of settings.sources)
     if (source.kind === 'url') proxyFor(new URL(source.url), (await sourceOptions.credentials(source.url)).proxies);
-  const { slurm } = await loadInputs(settings, {}, sourceOptions);
+  const slurm = await RuleWatcher.load(settings.slurm, sourceOptions);
   slurm.stop();
   for (const { name, warnings } of slurm.state.rules.files)
     for (const warning of warnings) note(`warning: ${name}: ${warning}`);

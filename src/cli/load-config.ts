@@ -1,18 +1,18 @@
-// Reads and checks every file that the settings name. Nothing running is touched, so a fault here changes nothing.
+// From the settings of `serve` to the configuration of a service, which is told how to read the files that they name.
 
-import type { Inputs } from '../cache/cache.ts';
-import type { Slurm } from '../formats/slurm.ts';
+import type { SecureContext } from 'node:tls';
 import type { GatePolicy } from '../gate/policy.ts';
 import type { HttpContext } from '../http/context.ts';
 import { systemClock as clock } from '../runtime/clock.ts';
 import { readSecretFile, readSmallFile } from '../runtime/files.ts';
 import type { Log } from '../runtime/log.ts';
 import type { Security, ServerOptions } from '../server/server.ts';
-import { RuleWatcher } from '../slurm/rule-watcher.ts';
+import type { FixedConfig, LiveConfig } from '../service/config.ts';
+import { checkSourceKeys } from '../service/source-keys.ts';
+import type { Renewable } from '../service/watched-keys.ts';
 import type { HttpOptions } from '../sources/loader.ts';
-import { openSource, type SourceOptions } from '../sources/open-source.ts';
+import type { SourceOptions } from '../sources/open-source.ts';
 import type { Transport } from '../transport/address.ts';
-import { clientHandshake } from '../transport/credentials.ts';
 import { tcpHandshake } from '../transport/socket-link.ts';
 import type { SshServerOptions } from '../transport/ssh/server.ts';
 import { connectionOptions, ifGiven, readToken } from './client-options.ts';
@@ -33,7 +33,7 @@ export interface StayrtrOverrides {
   readonly routes?: HttpContext['stayrtr'];
 }
 
-async function securityOf(
+async function loadSecurity(
   transport: Transport,
   settings: Settings,
   overrides: StayrtrOverrides,
@@ -70,25 +70,45 @@ async function securityOf(
   return { handshake };
 }
 
-/** One for each listener, in order. */
-export async function loadSecurities(
+function renewable<Value>(
+  what: string,
+  files: ReadonlyArray<string | undefined>,
+  load: Renewable<Value>['load'],
+): Renewable<Value> {
+  return { what, files: [...new Set(files.flatMap((file) => file ?? []))], load };
+}
+
+function securityOf(
+  transport: Transport,
   settings: Settings,
   overrides: StayrtrOverrides,
   log: Log,
-  reloading = false,
-): Promise<Security[]> {
-  const byTransport = new Map<Transport, Security>();
-  for (const { transport } of settings.listen) {
-    byTransport.set(
-      transport,
-      byTransport.get(transport) ?? (await securityOf(transport, settings, overrides, log, reloading)),
-    );
-  }
-  return settings.listen.flatMap(({ transport }) => byTransport.get(transport) ?? []);
+): Renewable<Security> {
+  const files = {
+    tcp: settings.md5Key.map(({ file }) => file),
+    tls: [settings.tlsCert, settings.tlsKey, settings.tlsClientCa],
+    ssh: [...settings.sshHostKey, settings.sshAuthorizedKeys, settings.sshPasswordFile],
+  }[transport];
+  return renewable(`the ${transport}:// listeners`, files, (again) =>
+    loadSecurity(transport, settings, overrides, log, again),
+  );
 }
 
-export async function loadAdminToken({ adminTokenFile, adminToken }: Settings): Promise<string | undefined> {
-  return (await ifGiven(adminTokenFile, '--admin-token-file', readToken)) ?? adminToken;
+function httpTlsOf({ httpCert, httpKey }: Settings): Renewable<SecureContext> | undefined {
+  if (httpCert === undefined || httpKey === undefined) return undefined;
+  return renewable('--http-cert and --http-key', [httpCert, httpKey], async () =>
+    (await import('../transport/tls.ts')).httpsContext(httpCert, httpKey),
+  );
+}
+
+/** Those for URLs are read at each download, so only an upstream cache needs its files watched. */
+function upstreamFiles(settings: Settings): Array<string | undefined> {
+  const files = {
+    tcp: [settings.upstreamMd5Key],
+    tls: [settings.ca, settings.cert, settings.key],
+    ssh: [settings.identity, settings.passwordFile, settings.knownHosts],
+  };
+  return settings.sources.flatMap((source) => (source.kind === 'cache' ? files[source.address.transport] : []));
 }
 
 async function httpCredentials(url: string, settings: Settings): Promise<HttpOptions> {
@@ -103,7 +123,7 @@ async function httpCredentials(url: string, settings: Settings): Promise<HttpOpt
   };
 }
 
-export async function loadSourceOptions(settings: Settings, overrides: StayrtrOverrides): Promise<SourceOptions> {
+async function loadSourceOptions(settings: Settings, overrides: StayrtrOverrides): Promise<SourceOptions> {
   const { sources, timeout, mirror } = settings;
   const flags = { ...settings, md5Key: settings.upstreamMd5Key, bearerTokenFile: undefined };
   const connection = await connectionOptions(
@@ -116,13 +136,9 @@ export async function loadSourceOptions(settings: Settings, overrides: StayrtrOv
     const given = await httpCredentials(url, settings);
     return { proxies: connection.proxies, ...overrides.http, ...given, ca: given.ca ?? defaultCa };
   };
-  if (connection.md5Key !== undefined)
-    await (await import('../transport/md5.ts')).checkMd5([{ key: connection.md5Key }]);
-  for (const source of sources) {
-    if (source.kind === 'cache') await clientHandshake(source.address, connection);
-    if (source.kind === 'url') (await import('../transport/tls.ts')).tlsOptions(await credentials(source.url));
-  }
-  return { clock, timeout, connection, credentials, conditions: overrides.conditions, mirror };
+  const options = { clock, timeout, connection, credentials, conditions: overrides.conditions, mirror };
+  await checkSourceKeys(sources, options);
+  return options;
 }
 
 function policyOf(settings: Settings, overrides: StayrtrOverrides): GatePolicy {
@@ -140,25 +156,37 @@ function policyOf(settings: Settings, overrides: StayrtrOverrides): GatePolicy {
     maxStranded,
     maxNewlyInvalid,
     holdFor,
+    maxPrefixLength: settings.maxPrefixLength,
     expiryInterval,
     ...overrides.policy,
   };
 }
 
-/** The SLURM files in the result are being watched: stop them if it is not used. */
-export async function loadInputs(
-  settings: Settings,
-  overrides: StayrtrOverrides,
-  sourceOptions: SourceOptions,
-  savedSlurm?: ReadonlyMap<string, Slurm>,
-): Promise<Inputs> {
-  const slurm = await RuleWatcher.load(settings.slurm, sourceOptions, savedSlurm);
-  if (overrides.freezeSlurm) slurm.stop();
-  const { sources } = settings;
+export function fixedConfigOf(settings: Settings, { server, routes, reword }: StayrtrOverrides): FixedConfig {
+  const timers = { refresh: settings.rtrRefresh, retry: settings.rtrRetry, expire: settings.rtrExpire };
+  return { ...settings, timers, stayrtr: { server, routes, reword } };
+}
+
+/** No file is read until the service asks. */
+export function liveConfigOf(settings: Settings, overrides: StayrtrOverrides, log: Log): LiveConfig {
+  const { listen, sources, slurm, refresh, onShutdown, adminTokenFile, adminToken } = settings;
   return {
     policy: policyOf(settings, overrides),
     sources,
-    open: (location) => openSource(location, sourceOptions),
     slurm,
+    freezeSlurm: overrides.freezeSlurm,
+    refresh,
+    admission: settings,
+    onShutdown,
+    sourceOptions: renewable('the upstream caches', upstreamFiles(settings), () =>
+      loadSourceOptions(settings, overrides),
+    ),
+    securities: new Map(listen.map(({ transport }) => [transport, securityOf(transport, settings, overrides, log)])),
+    adminToken: renewable(
+      '--admin-token-file',
+      [adminTokenFile],
+      async () => (await ifGiven(adminTokenFile, '--admin-token-file', readToken)) ?? adminToken,
+    ),
+    httpTls: httpTlsOf(settings),
   };
 }

@@ -4,10 +4,12 @@
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { DEFAULT_TIMEOUT } from '../client/options.ts';
+import { PREFIX_LIMIT_RANGES, type PrefixLimits } from '../gate/prefix-limits.ts';
 import { TIMER_RANGES, type Timers, type Version } from '../protocol/pdu.ts';
 import { duration, isDuration } from '../runtime/durations.ts';
 import { unfit } from '../runtime/errors.ts';
 import type { VersionCap } from '../server/admission.ts';
+import { DEFAULTS } from '../service/defaults.ts';
 import { parseLocation } from '../sources/location.ts';
 import type { Schedule } from '../sources/schedule.ts';
 import type { Prefix } from '../table/prefix.ts';
@@ -50,10 +52,11 @@ function toggle(help: string): OptionSpec<boolean> {
   return { help, read: (texts) => boolean(texts.at(-1) ?? 'false') };
 }
 
-function timer(name: keyof Timers, fallback: string, help: string): OptionSpec<number> {
-  return one('DURATION', (text) => Math.round(duration(...TIMER_RANGES[name])(text)), fallback, help);
+function timer(name: keyof Timers, help: string): OptionSpec<number> {
+  return one('DURATION', (text) => Math.round(duration(...TIMER_RANGES[name])(text)), `${DEFAULTS.timers[name]}`, help);
 }
 
+const hours = (seconds: number): string => `${seconds / 3600}h`;
 const live = <Value>(spec: OptionSpec<Value>): OptionSpec<Value> => ({ ...spec, reloads: true });
 const file = (help: string): OptionSpec<string | undefined> => live(optional('FILE', nonEmpty, help));
 const secret = (help: string): OptionSpec<string | undefined> => ({
@@ -74,6 +77,12 @@ function keyed(text: string): [key: string | undefined, value: string] {
 const versionCap: Parser<VersionCap> = (text) => {
   const [network, value] = keyed(text);
   return { network: network === undefined ? undefined : parseNetwork(network), version: version(value) };
+};
+
+const prefixLimits: Parser<PrefixLimits> = (text) => {
+  const [, ipv4, ipv6] = /^\/?(\d+), ?\/?(\d+)$/.exec(text) ?? [];
+  if (!ipv4) throw unfit(text, 'a length for IPv4 and one for IPv6; write 24,48');
+  return { ipv4: integer(...PREFIX_LIMIT_RANGES.ipv4)(ipv4), ipv6: integer(...PREFIX_LIMIT_RANGES.ipv6)(ipv6) };
 };
 
 const networkFile: Parser<{ network: Prefix; file: string }> = (text) => {
@@ -111,6 +120,8 @@ const GENERAL = {
     '127.0.0.1:9847',
     'where metrics, the API and the dashboard are served',
   ),
+  httpCert: file('certificate chain, in PEM form, with which all of that is served over HTTPS only'),
+  httpKey: file('its private key'),
   stateDir: {
     value: 'DIR|off',
     help: 'where the table, its history and generated host keys are kept',
@@ -136,11 +147,18 @@ const GENERAL = {
 
 const DATA = {
   refresh: live(
-    one('DURATION|CRON', schedule, '60s', 'when sources are polled; files are also watched, and SIGHUP reads all now'),
+    one(
+      'DURATION|CRON',
+      schedule,
+      `${DEFAULTS.refresh}s`,
+      'when sources are polled; files are also watched, and SIGHUP reads all now',
+    ),
   ),
   combine: one('failover|union', oneOf(['failover', 'union']), 'failover', 'how several sources are used'),
   slurm: live(many('FILE|URL', nonEmpty, 'local exceptions (RFC 8416)')),
-  maxAge: live(one('DURATION|off', orOff(duration(0.001)), '24h', 'the age at which data counts as stale')),
+  maxAge: live(
+    one('DURATION|off', orOff(duration(0.001)), hours(DEFAULTS.maxAge), 'the age at which data counts as stale'),
+  ),
   onStale: live(
     one(
       'refuse|keep|withdraw',
@@ -150,15 +168,27 @@ const DATA = {
     ),
   ),
   ignoreExpiry: live(toggle('keep records past their expiry time')),
+  maxPrefixLength: live(
+    optional(
+      'V4,V6',
+      orOff(prefixLimits),
+      'leave out VRPs whose prefix is longer, as in 24,48; for routers that accept no longer routes',
+    ),
+  ),
   maxLag: live({
-    ...one('DURATION|off', orOff(duration(0.001)), '3h', 'pass over a source that is this much older than a later one'),
-    default: '3h; off with --max-age off',
+    ...one(
+      'DURATION|off',
+      orOff(duration(0.001)),
+      hours(DEFAULTS.maxLag),
+      'pass over a source that is this much older than a later one',
+    ),
+    default: `${hours(DEFAULTS.maxLag)}; off with --max-age off`,
   }),
   maxDrop: live(
     one(
       'PERCENT|off',
       orOff(percent),
-      '20%',
+      `${DEFAULTS.maxDrop}%`,
       'hold an update that withdraws more of the table, of a trust anchor or of a kind of record; off also lets empty, stranding and sweeping updates pass',
     ),
   ),
@@ -166,7 +196,7 @@ const DATA = {
     one(
       'N|off',
       orOff(integer(0, 1e9)),
-      '1000',
+      `${DEFAULTS.maxStranded}`,
       'hold an update that withdraws more VRPs, of over 50 origins, whose routes would then be invalid',
     ),
   ),
@@ -174,7 +204,7 @@ const DATA = {
     one(
       'DURATION|off',
       orOff(duration()),
-      '1h',
+      hours(DEFAULTS.holdFor),
       'let a held update through after this long, if no source offers a better one; off leaves it to an operator',
     ),
   ),
@@ -214,20 +244,16 @@ const FETCHING = {
 };
 
 const ROUTERS = {
-  history: one('DURATION', duration(), '24h', 'how long a replaced serial still gets a delta'),
+  history: one('DURATION', duration(), hours(DEFAULTS.history), 'how long a replaced serial still gets a delta'),
   notifyInterval: one(
     'DURATION',
     duration(),
-    '60s',
+    `${DEFAULTS.notifyInterval}s`,
     'least gap between Serial Notifies to one router, and between expiry batches',
   ),
-  rtrRefresh: timer('refresh', '3600', 'how often routers are told to poll'),
-  rtrRetry: timer(
-    'retry',
-    '60',
-    'how long routers are told to wait after a failure; BIRD waits it out before any reload',
-  ),
-  rtrExpire: timer('expire', '7200', 'how long routers are told to keep data without contact'),
+  rtrRefresh: timer('refresh', 'how often routers are told to poll'),
+  rtrRetry: timer('retry', 'how long routers are told to wait after a failure; BIRD waits it out before any reload'),
+  rtrExpire: timer('expire', 'how long routers are told to keep data without contact'),
   maxVersion: live(
     many('[CIDR=]N', versionCap, 'highest protocol version, for routers that expect an older ASPA layout', '2'),
   ),

@@ -4,7 +4,7 @@ import { preload } from '../sources/preload.ts';
 import { keepLargeBlocksMapped } from './allocator.ts';
 import type { StayrtrOverrides } from './load-config.ts';
 import { Exit } from './output.ts';
-import type { Service } from './service.ts';
+import type { RunningCache } from './running-cache.ts';
 import { type Flags, readSettings, type Settings } from './settings.ts';
 import { stopSignal } from './stopping.ts';
 
@@ -19,11 +19,11 @@ async function readAndPreload(read: () => Promise<Settings>): Promise<Settings> 
 
 /** Runs until a signal ends it. `read` is called again on each SIGHUP. */
 export async function run(read: () => Promise<Settings>, overrides: StayrtrOverrides = {}): Promise<number> {
-  let started: Promise<Service> | undefined;
+  let started: Promise<RunningCache> | undefined;
   let stopping = false;
   const reloads = new SingleFlight(async () => {
-    const service = await started?.catch(() => undefined);
-    if (!stopping) await service?.reload(read);
+    const cache = await started?.catch(() => undefined);
+    if (!stopping) await cache?.reload(read);
   });
   // Before anything else, since by default these signals kill.
   process.on('SIGHUP', () => void reloads.request());
@@ -31,19 +31,19 @@ export async function run(read: () => Promise<Settings>, overrides: StayrtrOverr
   const settings = await Promise.race([readAndPreload(read), stop.then(() => undefined)]);
   if (!settings) return Exit.Done;
   keepLargeBlocksMapped();
-  const [{ createLogger }, { Service }] = await Promise.all([import('./logger.ts'), import('./service.ts')]);
+  const [{ createLogger }, { RunningCache }] = await Promise.all([import('./logger.ts'), import('./running-cache.ts')]);
   const { log, flush } = await createLogger({
     level: settings.logLevel,
     format: settings.logFormat,
     reword: overrides.reword,
   });
   try {
-    const service = new Service(settings, overrides, log);
-    started = service.start().then(() => service);
+    const cache = new RunningCache(settings, overrides, log);
+    started = cache.start().then(() => cache);
     const signal = await Promise.race([stop, started.then(() => stop)]);
     stopping = true;
     log.info({}, `stopping on ${signal}`);
-    if (await Promise.race([service.stop().then(() => true), sleep(STOP_SECONDS * 1000, false)])) return Exit.Done;
+    if (await Promise.race([cache.stop().then(() => true), sleep(STOP_SECONDS * 1000, false)])) return Exit.Done;
     log.error({}, `gave up stopping after ${STOP_SECONDS} s, so the newest state may not be saved; check its disk`);
     return Exit.Failed;
   } finally {

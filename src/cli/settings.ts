@@ -48,6 +48,7 @@ function checkMirror(settings: Settings, given: ReadonlySet<string>): void {
     settings.maxNewlyInvalid !== undefined && '--max-newly-invalid',
     given.has('maxStranded') && settings.maxStranded !== undefined && '--max-stranded',
     given.has('holdFor') && '--hold-for',
+    settings.maxPrefixLength && '--max-prefix-length',
     rtrVersion < 2 && '--rtr-version',
   ].find(Boolean);
   if (changing)
@@ -61,6 +62,7 @@ function checkTogether(settings: Settings): void {
     refuse(`--rtr-expire (${rtrExpire} s) must be longer than both --rtr-refresh and --rtr-retry`);
   if (md5Key.length > 0 && !listen.some(({ transport }) => transport === 'tcp'))
     refuse('--md5-key needs a tcp:// listener');
+  if (!settings.httpCert !== !settings.httpKey) refuse('--http-cert and --http-key must be given together');
   const origins = new Set(
     [...sources, ...slurm, routes].flatMap((location) =>
       location?.kind === 'url' ? new URL(location.url).origin : [],
@@ -113,8 +115,9 @@ export async function readSettings(sources: readonly string[], flags: Flags): Pr
 export function keepingFixed(running: Settings, next: Settings): { settings: Settings; needRestart: string[] } {
   const differs = (name: OptionName): boolean => JSON.stringify(running[name]) !== JSON.stringify(next[name]);
   const fixed = OPTION_LIST.filter(([name, { reloads }]) => !reloads && differs(name)).map(([name]) => name);
-  // A listener is made with or without signing.
+  // A listener is made with or without signing, and with or without TLS.
   if (running.md5Key.length > 0 !== next.md5Key.length > 0) fixed.push('md5Key');
+  if (!running.httpCert !== !next.httpCert) fixed.push('httpCert', 'httpKey');
   const settings = { ...next, ...Object.fromEntries(fixed.map((name) => [name, running[name]])) };
   if (settings.mirror) checkMirror(settings, new Set());
   return { settings, needRestart: fixed.map((name) => `--${keyOf(name)}`) };

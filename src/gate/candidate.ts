@@ -1,4 +1,5 @@
-// From sources' tables to one that routers could get: drop what has expired, unite, apply SLURM.
+// From sources' tables to one that routers could get: drop what has expired, unite, apply SLURM, leave
+// out long prefixes.
 
 import type { Now } from '../runtime/now.ts';
 import { remembered } from '../runtime/remembered.ts';
@@ -6,9 +7,11 @@ import type { Steps } from '../runtime/slices.ts';
 import type { RuleEffects, Rules } from '../slurm/rules.ts';
 import { type DatedTable, datesOf } from '../sources/dated-table.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
+import { filterTable } from '../table/filter.ts';
 import { unite, withTrustAnchorsOf } from '../table/merge.ts';
 import { NEVER } from '../table/records.ts';
-import { capProviders, EMPTY_TABLE, type Table } from '../table/table.ts';
+import { capProviders, EMPTY_TABLE, type Table, vrpCount } from '../table/table.ts';
+import { lengthAt } from '../table/vrp-set.ts';
 import type { GatePolicy } from './policy.ts';
 
 /** One source's share of a candidate. With failover, a candidate has one member. */
@@ -72,6 +75,14 @@ export function* memberOf(key: string, name: string, dated: DatedTable, served: 
   return { key, name, dated, table: filled };
 }
 
+const withoutLonger = remembered((table: Table, ipv4: number, ipv6: number) =>
+  filterTable(table, {
+    vrp: (set, row) => lengthAt(set, row) <= (set.family === 4 ? ipv4 : ipv6),
+    routerKey: () => true,
+    aspa: () => true,
+  }),
+);
+
 /** `time` is undefined if nothing is to expire. */
 const make = remembered(function* (
   rules: Rules,
@@ -103,5 +114,14 @@ export function* candidateOf(tables: readonly Table[], { policy, rules, time }: 
   }
   // Any time before the next expiry gives the same table. Naming the last such second lets the result be used again.
   const same = anyExpired ? Math.min(nextExpiry, NEVER) - 1 : undefined;
-  return { ...(yield* make(rules, policy.omit, same, ...tables)), rules, expired, nextExpiry };
+  const candidate = { ...(yield* make(rules, policy.omit, same, ...tables)), rules, expired, nextExpiry };
+  if (!policy.maxPrefixLength) return candidate;
+  const { ipv4, ipv6 } = policy.maxPrefixLength;
+  const asserted = vrpCount(rules.assertions) - vrpCount(yield* withoutLonger(rules.assertions, ipv4, ipv6));
+  const warning = `--max-prefix-length leaves out ${asserted} of the VRPs that SLURM asserts; their routes may be invalid`;
+  return {
+    ...candidate,
+    table: yield* withoutLonger(candidate.table, ipv4, ipv6),
+    warnings: asserted > 0 ? [...candidate.warnings, warning] : candidate.warnings,
+  };
 }

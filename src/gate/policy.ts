@@ -1,3 +1,5 @@
+import type { PrefixLimits } from './prefix-limits.ts';
+
 /** The operator's settings for the gate. Durations are seconds, and undefined turns a limit off. */
 export interface GatePolicy {
   readonly combine: 'failover' | 'union';
@@ -12,6 +14,8 @@ export interface GatePolicy {
   readonly holdFor: number | undefined;
   /** The least time between two batches of expiries. */
   readonly expiryInterval: number;
+  /** VRPs with a longer prefix are left out. */
+  readonly maxPrefixLength?: PrefixLimits;
   /** Kinds of record to leave out, as empty lists. */
   readonly omit?: { readonly routerKeys?: []; readonly aspas?: [] };
 }

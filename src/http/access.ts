@@ -10,12 +10,14 @@ const LOOPBACK = ['127.0.0.0/8', '::1'].map(parseNetwork);
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** A web page can make a browser call loopback: directly, or under its own name after rebinding that in DNS. */
-function isLocal({ socket, headers: { host = '', origin } }: FastifyRequest): boolean {
+function isLocal({ socket, protocol, headers: { host = '', origin } }: FastifyRequest): boolean {
   const [, bracketed, plain] = /^(?:\[([^\]]+)\]|([^:]+))(?::\d+)?$/.exec(host.toLowerCase()) ?? [];
   const name = bracketed ?? plain ?? '';
   const localHost = name === 'localhost' || isWithin(LOOPBACK, name);
   return (
-    isWithin(LOOPBACK, socket.remoteAddress ?? '') && localHost && (origin === undefined || origin === `http://${host}`)
+    isWithin(LOOPBACK, socket.remoteAddress ?? '') &&
+    localHost &&
+    (origin === undefined || origin === `${protocol}://${host}`)
   );
 }
 

@@ -2,6 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
+import type { SecureContext } from 'node:tls';
 import type { Ajv, ValidateFunction } from 'ajv';
 import { type FastifyInstance, type FastifySchemaCompiler, type FastifyServerOptions, fastify } from 'fastify';
 import { InputError, quote, reason, systemCode } from '../runtime/errors.ts';
@@ -15,6 +16,7 @@ import { limitConnections } from './connection-limit.ts';
 import type { HttpContext } from './context.ts';
 import { errorSender, refuseClient } from './errors.ts';
 import { METRICS } from './metric-list.ts';
+import { serveOverTls } from './over-tls.ts';
 import { HttpError } from './replies.ts';
 import { addChanges } from './routes/changes.ts';
 import { addDashboard } from './routes/dashboard.ts';
@@ -39,6 +41,11 @@ export interface StayrtrExtras {
   readonly listeners?: readonly Endpoint[];
   /** Puts a message in the terms of that command line. */
   readonly reword?: (message: string) => string;
+}
+
+export interface HttpExtras extends StayrtrExtras {
+  /** Gives the current certificate. With this, only HTTPS is served. */
+  readonly tls?: () => SecureContext;
 }
 
 /** The routes whose answers hold messages. Errors do too. */
@@ -149,12 +156,13 @@ async function addressesOf(host: string): Promise<string[]> {
 export async function startHttp(
   endpoint: Endpoint,
   context: HttpContext,
-  extras: StayrtrExtras = {},
+  extras: HttpExtras = {},
 ): Promise<HttpServer> {
   let app: FastifyInstance;
   let hosts: string[];
   try {
     app = createApp(context, extras);
+    if (extras.tls) serveOverTls(app.server, extras.tls);
     hosts = await addressesOf(endpoint.host);
     await app.listen({ ...endpoint, host: hosts[0] });
   } catch (error) {
@@ -174,5 +182,5 @@ export async function startHttp(
     for (const server of further) server.close();
     return app.close();
   };
-  return { url: `http://${formatEndpoint({ ...endpoint, port })}`, close };
+  return { url: `${extras.tls ? 'https' : 'http'}://${formatEndpoint({ ...endpoint, port })}`, close };
 }

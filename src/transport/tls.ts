@@ -1,6 +1,6 @@
 // RTR over TLS, both ends (RFC 8210 section 9.2).
 
-import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { constants, createPrivateKey, X509Certificate } from 'node:crypto';
 import { isIP, type Socket } from 'node:net';
 import { duplexPair } from 'node:stream';
 import {
@@ -8,6 +8,7 @@ import {
   createSecureContext,
   createServer,
   type PeerCertificate,
+  type SecureContext,
   type SecureContextOptions,
   type TLSSocket,
 } from 'node:tls';
@@ -29,6 +30,9 @@ export interface TlsCredentials {
   /** TLS: the client's private key. */
   readonly key?: Pem;
 }
+
+/** What the user calls each of those, for messages. */
+type Names = Readonly<Record<keyof TlsCredentials, string>>;
 
 /** A stalled peer pins no more ciphertext than this. */
 const WRITE_BYTES = 32 * 1024;
@@ -57,7 +61,7 @@ class TlsLink extends SocketLink {
 /** Checks the material now, so that a mistake is not first seen as a failed handshake. `flags` name it in errors. */
 export function tlsOptions(
   given: TlsCredentials,
-  flags = { ca: '--ca', cert: '--cert', key: '--key' },
+  flags: Names = { ca: '--ca', cert: '--cert', key: '--key' },
 ): SecureContextOptions {
   const [ca, cert, key] = [given.ca, given.cert, given.key].map((pem) =>
     pem === undefined ? undefined : Buffer.from(pem),
@@ -141,14 +145,14 @@ function onClose(socket: Socket, reject: (error: TransportError) => void): void 
 }
 
 /** A handshake in memory. It finds a pair that OpenSSL loads but cannot sign with, such as one on an unusual curve. */
-function tryHandshake(options: SecureContextOptions): Promise<void> {
+function tryHandshake(options: SecureContextOptions, flags: Names): Promise<void> {
   const [near, far] = duplexPair();
   return new Promise<void>((resolve, reject) => {
     createServer(options).on('tlsClientError', reject).emit('connection', far);
     connect({ socket: near, rejectUnauthorized: false }, resolve).on('error', reject);
   })
     .catch((error) => {
-      const problem = `no TLS handshake works with --tls-cert and --tls-key (${reason(error)})`;
+      const problem = `no TLS handshake works with ${flags.cert} and ${flags.key} (${reason(error)})`;
       throw new InputError('invalid-argument', `${problem}; use an RSA, P-256, P-384 or Ed25519 key`);
     })
     .finally(() => [near, far].map((end) => end.destroy()));
@@ -159,11 +163,24 @@ export async function tlsServerHandshake({ certFile, keyFile, clientCaFile }: Tl
   if (!certFile || !keyFile) throw new InputError('invalid-argument', 'a TLS listener needs --tls-cert and --tls-key');
   const flags = { ca: '--tls-client-ca', cert: '--tls-cert', key: '--tls-key' };
   const ca = clientCaFile === undefined ? undefined : await readSmallFile(clientCaFile, flags.ca);
-  const options = tlsOptions(
-    { ca, cert: await readSmallFile(certFile, flags.cert), key: await readSmallFile(keyFile, flags.key) },
-    flags,
-  );
-  await tryHandshake(options);
+  const [cert, key] = [await readSmallFile(certFile, flags.cert), await readSmallFile(keyFile, flags.key)];
+  return tlsHandshakeWith({ ca, cert, key }, flags);
+}
+
+/** Reads and checks the certificate and the key of the HTTP port. */
+export async function httpsContext(certFile: string, keyFile: string): Promise<SecureContext> {
+  const flags = { ca: '', cert: '--http-cert', key: '--http-key' };
+  const [cert, key] = [await readSmallFile(certFile, flags.cert), await readSmallFile(keyFile, flags.key)];
+  const options = tlsOptions({ cert, key }, flags);
+  await tryHandshake(options, flags);
+  return createSecureContext({ ...options, honorCipherOrder: true, secureOptions: constants.SSL_OP_NO_RENEGOTIATION });
+}
+
+/** The cache's end. With `ca`, routers must present a certificate that it signed for their address. */
+export async function tlsHandshakeWith(given: TlsCredentials, flags: Names): Promise<Handshake> {
+  const options = tlsOptions(given, flags);
+  const ca = given.ca === undefined ? undefined : Buffer.from(given.ca);
+  await tryHandshake(options, flags);
   const handshake: Handshake = (socket) =>
     new Promise((resolve, reject) => {
       // A server for each socket, because Node.js does not say which socket a connection belongs to. It also keeps

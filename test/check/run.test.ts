@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { RULE_IDS, requirementOf, titleOf } from '../../src/check/conformance/rules.ts';
-import { loopbackSecurity } from '../../src/check/loopback-security.ts';
+import { loopbackKeys } from '../../src/check/loopback-keys.ts';
+import { RtrCache } from '../../src/index.ts';
 import { VERSIONS } from '../../src/protocol/pdu.ts';
+import { parseAddress } from '../../src/transport/address.ts';
 import { startCache } from '../support/cache.ts';
 import { rtrelay, serve } from '../support/command.ts';
 import { example, ROOT, replaceFile, temporaryDirectory } from '../support/files.ts';
@@ -34,12 +36,18 @@ describe('rtrelay', () => {
   });
 
   test.each(['ssh', 'tls'] as const)('gets the same results over %s as over TCP', async (transport) => {
-    const cache = await startCache([...manyVrps(5000), ...OTHERS]);
-    const { handshake, credentials } = await loopbackSecurity(transport, temporaryDirectory());
-    const address = await cache.server.listen({ transport, host: '127.0.0.1', port: 0 }, { handshake });
+    const { credentials, ...keys } = await loopbackKeys();
+    const sources = (await startCache([...manyVrps(5000), ...OTHERS])).url;
+    const cache = await RtrCache.start({
+      listen: [`${transport}://127.0.0.1:0`, 'tcp://127.0.0.1:0'],
+      sources,
+      ...keys,
+    });
+    onTestFinished(() => cache.close());
+    const [address, plain] = cache.addresses.map(parseAddress);
     const report = await quickCheck({ address }, credentials);
     expect(report.passed).toBe(true);
-    expect(report).toEqual(await quickCheck(cache));
+    expect(report).toEqual(await quickCheck({ address: plain }));
   });
 
   test('passes with an empty table, and what needs records is skipped', async () => {

@@ -50,6 +50,7 @@ test('the library exports what was promised, and no more', async () => {
       'InputError',
       'PrefixTable',
       'ProtocolError',
+      'RtrCache',
       'RtrClient',
       'RtrelayError',
       'TransportError',

@@ -8,7 +8,7 @@ import type { Handshake, Link } from '../link.ts';
 import { parseAuthorizedKeys } from './authorized-keys.ts';
 import { ChannelLink } from './channel-link.ts';
 import { ownHostKeys, ownKeyKinds, readHostKeys } from './host-keys.ts';
-import { fingerprintOf, publicKeyLine, signatureAlgorithms } from './keys.ts';
+import { fingerprintOf, parsePrivateKey, publicKeyLine, signatureAlgorithms } from './keys.ts';
 import { type Credentials, Login, MAX_ATTEMPTS, type Proof, stillHolds } from './login.ts';
 import { Offer } from './offer.ts';
 import { algorithms, IDENT, problemOf, SUBSYSTEM, watchSetup } from './setup.ts';
@@ -16,6 +16,8 @@ import { algorithms, IDENT, problemOf, SUBSYSTEM, watchSetup } from './setup.ts'
 export interface SshServerOptions {
   /** With none, keys are generated and kept in `stateDirectory`. */
   readonly hostKeyFiles: readonly string[];
+  /** A private key itself, instead of those. */
+  readonly hostKey?: string | Uint8Array;
   readonly stateDirectory?: string;
   readonly authorizedKeysFile?: string;
   readonly passwordFile?: string;
@@ -170,15 +172,23 @@ function accept(
   });
 }
 
+async function hostKeysOf({
+  hostKey,
+  hostKeyFiles,
+  stateDirectory,
+  legacy,
+  log,
+}: SshServerOptions): Promise<ParsedKey[]> {
+  if (hostKey !== undefined) return [parsePrivateKey(Buffer.from(hostKey), 'the SSH host key')];
+  return hostKeyFiles.length > 0 ? readHostKeys(hostKeyFiles) : ownHostKeys(ownKeyKinds(legacy), stateDirectory, log);
+}
+
 /** Reads and checks every file now. Call it again to pick up changes. */
 export async function sshServerHandshake(options: SshServerOptions): Promise<Handshake> {
-  const { hostKeyFiles, stateDirectory, legacy, log } = options;
+  const { legacy, log } = options;
   const offered = algorithms(legacy, options.kex);
   const credentials = await readCredentials(options);
-  const hostKeys =
-    hostKeyFiles.length > 0
-      ? await readHostKeys(hostKeyFiles)
-      : await ownHostKeys(ownKeyKinds(legacy), stateDirectory, log);
+  const hostKeys = await hostKeysOf(options);
   for (const key of hostKeys) {
     log.info({ fingerprint: fingerprintOf(key.getPublicSSH()), publicKey: publicKeyLine(key) }, 'SSH host key');
   }
