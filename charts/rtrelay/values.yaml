@@ -11,7 +11,14 @@ image:
 
 # Further keys of rtrelay's configuration file, such as "max-age: 6h". Each goes to the pods that it concerns.
 config: {}
-
+  # The gate's limits and the longest prefixes go to the leader, whose table the mirrors copy.
+  # max-drop: 20%
+  # max-stranded: 1000
+  # max-lag: 3h
+  # hold-for: "off"
+  # max-prefix-length: 24,48
+  # This one goes to the pods that routers reach.
+  # ssh-kex: ecdh-sha2-nistp384
 # Local exceptions (RFC 8416). An edit takes effect without a restart.
 slurm:
   # The file's content, as YAML or as JSON text (--set-file slurm.rules=slurm.json).
@@ -38,6 +45,14 @@ tls:
   secretName: ""
   # The name of a further key in it, with the CA of the routers' certificates. If empty, routers need none.
   clientCa: ""
+
+# Serves metrics, the API and the dashboard over HTTPS only, on every pod (--http-cert and --http-key).
+https:
+  enabled: false
+  # A Secret with tls.crt and tls.key. The certificate must list the name of the leader's Service, as in rtrelay-leader.
+  secretName: ""
+  # The name of a further key in it, with the CA that Prometheus and "helm test" trust. If self-signed, use tls.crt.
+  ca: ca.crt
 
 adminToken:
   # A Secret with the key "token". Without one, POST works only through kubectl port-forward.

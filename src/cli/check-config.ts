@@ -13,7 +13,9 @@ import type { Settings } from './settings.ts';
 async function checkListeners(settings: Settings): Promise<void> {
   const { listen, sshHostKey, sshLegacy, stateDir } = settings;
   await planListeners(settings);
-  for (const endpoint of endpointsOf(settings)) await checkBindable(endpoint);
+  // systemd sets this for ExecReload. The running cache has its ports, and may have had them from a socket unit.
+  const beforeReload = Boolean(process.env.MAINPID);
+  for (const endpoint of endpointsOf(settings)) await checkBindable(endpoint, beforeReload);
   if (stateDir === undefined || sshHostKey.length > 0 || !listen.some(({ transport }) => transport === 'ssh')) return;
   const { checkSavedHostKeys, ownKeyKinds } = await import('../transport/ssh/host-keys.ts');
   await checkSavedHostKeys(ownKeyKinds(sshLegacy), stateDir);

@@ -10,7 +10,7 @@ import { throttled } from '../runtime/log.ts';
 import { nextTurn } from '../runtime/slices.ts';
 import { type Endpoint, formatEndpoint } from '../transport/address.ts';
 import { descriptorShares } from '../transport/descriptors.ts';
-import { cannotListen } from '../transport/listen.ts';
+import { BACKLOG, cannotListen, type ListenEndpoint } from '../transport/listen.ts';
 import { checkPost } from './access.ts';
 import { limitConnections } from './connection-limit.ts';
 import type { HttpContext } from './context.ts';
@@ -154,7 +154,7 @@ async function addressesOf(host: string): Promise<string[]> {
 }
 
 export async function startHttp(
-  endpoint: Endpoint,
+  { handle, ...endpoint }: ListenEndpoint,
   context: HttpContext,
   extras: HttpExtras = {},
 ): Promise<HttpServer> {
@@ -164,7 +164,9 @@ export async function startHttp(
     app = createApp(context, extras);
     if (extras.tls) serveOverTls(app.server, extras.tls);
     hosts = await addressesOf(endpoint.host);
-    await app.listen({ ...endpoint, host: hosts[0] });
+    await app.ready();
+    if (handle) await once(app.server.listen(handle, BACKLOG), 'listening');
+    else await app.listen({ ...endpoint, host: hosts[0] });
   } catch (error) {
     if (systemCode(error) === 'FST_ERR_DUPLICATED_ROUTE')
       throw new InputError('invalid-argument', `-metrics.path or -export.path is taken: ${reason(error)}`);
@@ -180,6 +182,8 @@ export async function startHttp(
   await Promise.allSettled(further.map((server) => once(server, 'listening')));
   const close = (): Promise<void> => {
     for (const server of further) server.close();
+    // Fastify closes only a server that it has opened itself.
+    if (handle) app.server.close().closeAllConnections();
     return app.close();
   };
   return { url: `${extras.tls ? 'https' : 'http'}://${formatEndpoint({ ...endpoint, port })}`, close };

@@ -11,12 +11,15 @@ import type { SourceOptions } from '../sources/open-source.ts';
 import type { Schedule } from '../sources/schedule.ts';
 import type { OpenSource } from '../sources/source-set.ts';
 import type { Address, Endpoint, Transport } from '../transport/address.ts';
+import type { PassedSocket } from '../transport/passed-sockets.ts';
 import type { Renewable } from './watched-keys.ts';
 
 /** What stays as it is until a restart. Durations are seconds. */
 export interface FixedConfig {
   readonly listen: readonly Address[];
   readonly http?: Endpoint;
+  /** Each is used for the address of `listen` or `http` that it is bound to. */
+  readonly sockets?: readonly PassedSocket[];
   readonly stateDir?: string;
   readonly history: number;
   readonly mirror: boolean;

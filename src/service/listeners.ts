@@ -1,8 +1,15 @@
-import { type Address, type Endpoint, formatAddress, formatEndpoint } from '../transport/address.ts';
+import { type Address, formatAddress, formatEndpoint } from '../transport/address.ts';
+import type { ListenEndpoint } from '../transport/listen.ts';
+import { matchSockets } from '../transport/passed-sockets.ts';
 import { type NamedEndpoint, sharePorts } from '../transport/ports.ts';
 import type { FixedConfig } from './config.ts';
 
-type Wanted = Pick<FixedConfig, 'listen' | 'http'>;
+type Wanted = Pick<FixedConfig, 'listen' | 'http' | 'sockets'>;
+
+export interface ListenerPlan {
+  readonly listen: ReadonlyArray<Address & ListenEndpoint>;
+  readonly http?: ListenEndpoint;
+}
 
 /** Those for routers in order, and then the one for HTTP. */
 export function endpointsOf({ listen, http }: Wanted): NamedEndpoint[] {
@@ -11,11 +18,17 @@ export function endpointsOf({ listen, http }: Wanted): NamedEndpoint[] {
 }
 
 /** The listeners as they must be opened to stand side by side. Throws if they cannot. */
-export async function planListeners(wanted: Wanted): Promise<{ listen: Address[]; http?: Endpoint }> {
-  const { listen, http } = wanted;
-  const ipv6Only = await sharePorts(endpointsOf(wanted));
+export async function planListeners(wanted: Wanted): Promise<ListenerPlan> {
+  const { listen, http, sockets = [] } = wanted;
+  const endpoints = endpointsOf(wanted);
+  const ipv6Only = await sharePorts(endpoints);
+  const passed = await matchSockets(sockets, endpoints);
+  const how = (index: number): Partial<ListenEndpoint> => ({
+    ipv6Only: ipv6Only[index],
+    handle: passed[index]?.handle,
+  });
   return {
-    listen: listen.map((address, index) => ({ ...address, ipv6Only: ipv6Only[index] })),
-    http: http && { ...http, ipv6Only: ipv6Only[listen.length] },
+    listen: listen.map((address, index) => ({ ...address, ...how(index) })),
+    http: http && { ...http, ...how(listen.length) },
   };
 }

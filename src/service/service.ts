@@ -13,10 +13,11 @@ import { RtrServer } from '../server/server.ts';
 import { RuleWatcher } from '../slurm/rule-watcher.ts';
 import { openSource, type SourceOptions } from '../sources/open-source.ts';
 import { startSchedule } from '../sources/schedule.ts';
-import { type Address, type Endpoint, formatAddress } from '../transport/address.ts';
+import { type Address, formatAddress } from '../transport/address.ts';
+import type { ListenEndpoint } from '../transport/listen.ts';
 import type { FixedConfig, LiveConfig } from './config.ts';
 import { KeyRing } from './key-ring.ts';
-import { planListeners } from './listeners.ts';
+import { type ListenerPlan, planListeners } from './listeners.ts';
 import { Waits } from './waits.ts';
 import { WatchedKeys } from './watched-keys.ts';
 
@@ -83,7 +84,7 @@ export class Service {
       const keys = await KeyRing.load(config, false);
       const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, store }, saved);
       service = new Service(cache, fixed, { config, keys, sourceOptions }, clock, log);
-      await service.#open(listeners.listen, listeners.http);
+      await service.#open(listeners);
       return service;
     } catch (error) {
       for (const part of [routes, inputs?.slurm]) part?.stop();
@@ -129,7 +130,7 @@ export class Service {
     await Promise.all([draining, this.#http?.close(), this.cache.stop()]);
   }
 
-  async #open(addresses: readonly Address[], http: Endpoint | undefined): Promise<void> {
+  async #open({ listen: addresses, http }: ListenerPlan): Promise<void> {
     for (const address of addresses)
       this.#addresses.push(await this.server.listen(address, this.#loaded.keys.securityOf(address)));
     for (const listen of this.#addresses.map(formatAddress))
@@ -139,7 +140,7 @@ export class Service {
     this.#watch();
   }
 
-  async #startHttp(endpoint: Endpoint): Promise<void> {
+  async #startHttp(endpoint: ListenEndpoint): Promise<void> {
     const { cache, server } = this;
     const { routerMetrics, stayrtr } = this.#fixed;
     const [clock, log, first] = [this.#clock, this.#log, this.#loaded.keys.httpTls];

@@ -11,7 +11,12 @@ import { sendQueue } from './send-queue.ts';
 export const HANDSHAKE_SECONDS = 30;
 
 /** Routers reconnect in crowds. The kernel lowers this to its own limit. */
-const BACKLOG = 4096;
+export const BACKLOG = 4096;
+
+/** An endpoint to listen on. With a `handle`, a socket is bound to it already, and is used instead of a new one. */
+export interface ListenEndpoint extends Endpoint {
+  readonly handle?: Socket;
+}
 
 export interface Peer extends Endpoint {
   readonly transport: Transport;
@@ -82,7 +87,10 @@ async function signedSocket({ host, port, ipv6Only }: Address, keys: readonly Md
   });
 }
 
-export async function listen(address: Address, options: ListenOptions): Promise<Listener> {
+export async function listen(
+  { handle, ...address }: Address & ListenEndpoint,
+  options: ListenOptions,
+): Promise<Listener> {
   const shakingHands = new Set<Socket>();
   let connections = 0;
   let signed: Md5Socket | undefined;
@@ -105,10 +113,13 @@ export async function listen(address: Address, options: ListenOptions): Promise<
       );
   });
   try {
+    // Connections may be waiting already, and the kernel would not have checked their signatures.
+    if (handle && options.md5Keys?.length)
+      throw new Error('--md5-key cannot protect a socket from systemd; take this address out of the socket unit');
     signed = options.md5Keys?.length ? await signedSocket(address, options.md5Keys) : undefined;
     await once(
       server.listen(
-        signed ? { fd: signed.fd } : { host: address.host, port: address.port, ipv6Only: address.ipv6Only },
+        handle ?? (signed ? { fd: signed.fd } : { host: address.host, port: address.port, ipv6Only: address.ipv6Only }),
         BACKLOG,
       ),
       'listening',

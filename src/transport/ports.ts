@@ -48,13 +48,14 @@ export async function sharePorts(endpoints: readonly NamedEndpoint[]): Promise<b
 
 /**
  * Throws if this host lacks the address, or this user may not take the port. It tries with UDP, which the same rules
- * govern, so that no router can connect and a running cache keeps its port.
+ * govern, so that no router can connect and a running cache keeps its port. With `mayBePassed`, a lack of
+ * privilege is no fault.
  */
-export async function checkBindable(endpoint: NamedEndpoint): Promise<void> {
+export async function checkBindable(endpoint: NamedEndpoint, mayBePassed = false): Promise<void> {
   const { name, family, address, port } = await resolve(endpoint);
   const socket = createSocket(`udp${family}`);
   try {
-    await once(socket.bind({ address, port: port < 1024 ? port : 0 }), 'listening');
+    await once(socket.bind({ address, port: port < 1024 && !mayBePassed ? port : 0 }), 'listening');
   } catch (error) {
     if (systemCode(error) !== 'EADDRINUSE') throw cannotListen(name, error);
   } finally {

@@ -1,25 +1,14 @@
-import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { expect, test } from 'vitest';
-import { startCache } from '../support/cache.ts';
-import { fixture, ROOT } from '../support/files.ts';
-import { linesOfJson } from '../support/model.ts';
+import { test } from 'vitest';
+import { ROOT, temporaryDirectory } from '../support/files.ts';
+import { expectExamplesToWork } from './examples.ts';
 
-const examples = [...readFileSync(join(ROOT, 'docs/library.md'), 'utf8').matchAll(/```js\n(.*?)```/gs)].map(
-  (match) => match[1],
-);
-
-test.each(examples.map((code) => [code.split('\n')[0], code]))('%s', async (_, code) => {
-  const cache = await startCache(linesOfJson(readFileSync(fixture('example.json'), 'utf8')));
-  const gone = await startCache();
-  gone.server.close();
-  const program = code.replaceAll(':8282', `:${cache.port}`).replaceAll(':8283', `:${gone.port}`);
-  // It must also end by itself, so nothing may be left running.
-  const { stdout, stderr } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program], {
-    cwd: ROOT,
-    timeout: 50_000,
-  });
-  expect([stdout, stderr]).toEqual([[...code.matchAll(/\/\/ => (.*\n)/g)].map((match) => match[1]).join(''), '']);
+// test/interop/package.test.ts does the same with the packed package.
+test('the examples compile in strict mode, and print what they say', { timeout: 180_000 }, async () => {
+  const project = temporaryDirectory();
+  mkdirSync(join(project, 'node_modules'));
+  symlinkSync(ROOT, join(project, 'node_modules/rtrelay'));
+  symlinkSync(join(ROOT, 'node_modules/@types'), join(project, 'node_modules/@types'));
+  await expectExamplesToWork(project);
 });

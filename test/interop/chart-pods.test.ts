@@ -1,6 +1,7 @@
 // Real caches, started from the rendered chart as its user and with its file modes.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Agent, fetch } from 'undici';
 import { beforeEach, expect, type TestContext, test } from 'vitest';
 import { issueCertificate } from '../../src/check/certificate.ts';
 import { generateKey } from '../../src/transport/ssh/keys.ts';
@@ -104,6 +105,45 @@ test.for([0, 2])('with SSH and TLS only and %i mirrors, the keys in the Secrets 
   const release = (headers = {}) =>
     fetch(resolved('http://rtrelay-leader:9847/api/v1/release'), { method: 'POST', headers });
   expect([(await release()).status, (await release({ authorization: 'Bearer sesame' })).status]).toEqual([401, 200]);
+});
+
+test('with HTTPS, probes, scraping and helm test work, and a renewed Secret is taken up', async (context) => {
+  const https = {};
+  const gate = { 'max-stranded': 1_000_000, 'max-lag': '1h', 'hold-for': false, 'max-prefix-length': '24,48' };
+  const { start, helmTest, endpoint, values } = await install(
+    context,
+    {
+      mirrors: { replicas: 1 },
+      https: { enabled: true, secretName: 'https', ca: 'issuer.pem' },
+      serviceMonitor: { enabled: true },
+      // With allow, helm test reads the table over HTTPS.
+      config: { ...QUICK, ...gate, allow: ['127.0.0.0/8'] },
+    },
+    { https },
+  );
+  const hosts = [endpoint('rtrelay-leader', 9847).host, endpoint('rtrelay', 323).host];
+  const renew = () => {
+    const ca = issueCertificate('ca');
+    const { cert, key } = issueCertificate('cache', ['rtrelay-leader', hosts[0]], ca);
+    Object.assign(https, { 'tls.crt': cert, 'tls.key': key, 'issuer.pem': ca.cert });
+  };
+  renew();
+  const pods = [await start('rtrelay-leader'), await start('rtrelay-mirror')];
+  for (const pod of pods) await expect.poll(async () => [await pod.alive(), await pod.ready()]).toEqual([true, true]);
+  expect(await helmTest()).toBe('passed');
+
+  const release = await render(context, values);
+  const [{ scheme, tlsConfig }] = release.get('ServiceMonitor', 'rtrelay').spec.endpoints;
+  expect(tlsConfig.ca.secret.name).toBe('https');
+  const scrape = (host: string) => {
+    const connect = { ca: https[tlsConfig.ca.secret.key], servername: tlsConfig.serverName };
+    const dispatcher = new Agent({ connect, pipelining: 0 });
+    return fetch(`${scheme}://${host}:9847/metrics`, { dispatcher }).then(({ status }) => status, String);
+  };
+  expect(await Promise.all(hosts.map(scrape))).toEqual([200, 200]);
+  renew();
+  for (const pod of pods) pod.update(release, 'https');
+  await expect.poll(() => Promise.all(hosts.map(scrape))).toEqual([200, 200]);
 });
 
 const FULL = EXAMPLE.roas.length + EXAMPLE.bgpsec_keys.length;

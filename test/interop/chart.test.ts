@@ -38,6 +38,8 @@ test.for([
   [{ config: { 'on-stale': 'serve' } }, /config\/on-stale/],
   [{ tcp: { enabled: false } }, /at least one of tcp, ssh and tls/],
   [{ tls: { enabled: true } }, /needs tls.secretName/],
+  [{ https: { enabled: true } }, /needs https.secretName/],
+  [{ config: { 'http-cert': '/cert.pem' } }, /use https.enabled/],
   [{ ssh: { enabled: true } }, /needs ssh.secretName/],
   [{ ssh: { enabled: true, secretName: 'ssh', hostKeys: [] } }, /ssh\/hostKeys/],
   [{ ssh: { enabled: true, secretName: 'ssh', authorizedKeys: '' } }, /needs ssh.authorizedKeys or/],
@@ -53,6 +55,8 @@ test('each setting goes to the pods that it concerns', async (context) => {
     http: '[::]:9847',
     'state-dir': '/var/lib/rtrelay',
     'max-age': 'off',
+    'http-cert': '/etc/rtrelay/https/tls.crt',
+    'http-key': '/etc/rtrelay/https/tls.key',
     'admin-token-file': '/etc/rtrelay/admin/token',
   };
   expect(configOf(release, 'leader')).toEqual({
@@ -60,6 +64,10 @@ test('each setting goes to the pods that it concerns', async (context) => {
     sources: ['http://127.0.0.1:8323/json'],
     listen: ['tcp://[::]:8282'],
     'max-drop': '5%',
+    'max-stranded': 500,
+    'max-lag': '1h',
+    'hold-for': 'off',
+    'max-prefix-length': '24,48',
     slurm: ['/etc/rtrelay/slurm/slurm.json', 'http://127.0.0.1:8323/slurm.json'],
   });
   expect(configOf(release, 'mirror')).toEqual({

@@ -2,6 +2,7 @@ import { cpSync, existsSync, lstatSync, readFileSync, symlinkSync, writeFileSync
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, type TestContext, test } from 'vitest';
+import { expectExamplesToWork } from '../docs/examples.ts';
 import { ROOT, requireOrSkip, temporaryDirectory } from '../support/files.ts';
 import { isInstalled, run } from './program.ts';
 
@@ -51,13 +52,14 @@ async function expectToWorkWhenInstalled(specifier: string) {
   const flags = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
   await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'main.ts'], { cwd });
   expect(await run(process.execPath, ['main.js'], { cwd })).toBe('it works\n');
+  return cwd;
 }
 
 test('the package works when installed from npm pack', { timeout: TIME_LIMIT }, async (context) => {
   const copy = await copyOfSources(context);
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
   const tarball = (await npm(copy, 'pack')).trim().split('\n').at(-1);
-  await expectToWorkWhenInstalled(join(copy, String(tarball)));
+  await expectExamplesToWork(await expectToWorkWhenInstalled(join(copy, String(tarball))));
 });
 
 test('the package works when installed from a git URL', { timeout: TIME_LIMIT }, async (context) => {

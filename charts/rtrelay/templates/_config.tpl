@@ -11,6 +11,19 @@ leader{{ if .Values.mirrors.replicas }} mirror{{ end }}
 {{- get .Values.config "on-stale" | default "refuse" -}}
 {{- end -}}
 
+{{/* Empty without HTTPS, which is also what "helm upgrade --reuse-values" gives for a release from before it. */}}
+{{- define "rtrelay.httpsSecret" -}}
+{{- if (.Values.https).enabled }}{{ required "https.enabled needs https.secretName" .Values.https.secretName }}{{ end -}}
+{{- end -}}
+
+{{- define "rtrelay.httpsCa" -}}
+{{- .Values.https.ca | default "ca.crt" -}}
+{{- end -}}
+
+{{- define "rtrelay.scheme" -}}
+http{{ if include "rtrelay.httpsSecret" . }}s{{ end }}
+{{- end -}}
+
 {{/* Takes the root and a role, and gives the container's RTR ports by transport. */}}
 {{- define "rtrelay.ports" -}}
 {{- $ := first . -}}
@@ -34,6 +47,7 @@ tcp: 8282
   {{- $_ := set $secrets $transport (required (printf "%s.enabled needs %s.secretName" $transport $transport) $name) -}}
 {{- end -}}
 {{- with $.Values.adminToken.secretName }}{{ $_ := set $secrets "admin" . }}{{ end -}}
+{{- with include "rtrelay.httpsSecret" $ }}{{ $_ := set $secrets "https" . }}{{ end -}}
 {{- toYaml $secrets -}}
 {{- end -}}
 
@@ -60,6 +74,9 @@ tcp: 8282
 {{- $forAll := list "history" "log-format" "log-level" "max-age" "notify-interval" "router-metrics" "rtr-expire" "rtr-refresh" "rtr-retry" -}}
 {{- if and (hasKey $values.config "allow") (not $values.config.allow) -}}
   {{- fail "config.allow is empty; list the routers' networks, or leave it out to admit everybody" -}}
+{{- end -}}
+{{- if pick $values.config "http-cert" "http-key" -}}
+  {{- fail "use https.enabled and https.secretName, not config.http-cert, so that probes and scraping use HTTPS too" -}}
 {{- end -}}
 {{- $config := dict -}}
 {{- range $key, $value := $values.config -}}
@@ -104,6 +121,10 @@ tcp: 8282
   {{- $_ := set $config "tls-cert" "/etc/rtrelay/tls/tls.crt" -}}
   {{- $_ := set $config "tls-key" "/etc/rtrelay/tls/tls.key" -}}
   {{- with $values.tls.clientCa }}{{ $_ := set $config "tls-client-ca" (print "/etc/rtrelay/tls/" .) }}{{ end -}}
+{{- end -}}
+{{- if include "rtrelay.httpsSecret" $ -}}
+  {{- $_ := set $config "http-cert" "/etc/rtrelay/https/tls.crt" -}}
+  {{- $_ := set $config "http-key" "/etc/rtrelay/https/tls.key" -}}
 {{- end -}}
 {{- if $values.adminToken.secretName }}{{ $_ := set $config "admin-token-file" "/etc/rtrelay/admin/token" }}{{ end -}}
 {{- toYaml $config -}}

@@ -1,4 +1,5 @@
 {{- $name := include "rtrelay.name" . }}
+{{- $scheme := include "rtrelay.scheme" . | upper }}
 {{- range $role := include "rtrelay.roles" . | splitList " " }}
 {{- $leads := eq $role "leader" }}
 {{- $own := ternary $.Values.leader $.Values.mirrors $leads }}
@@ -55,20 +56,20 @@ spec:
             - {name: rtr-{{ $transport }}, containerPort: {{ $port }}}
             {{- end }}
           startupProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /healthz, port: http, scheme: {{ $scheme }}}
             periodSeconds: 1
             failureThreshold: 180
           # Not /readyz: a restart does not cure stale data.
           livenessProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /healthz, port: http, scheme: {{ $scheme }}}
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
             {{- if or $leads (eq (include "rtrelay.onStale" $) "refuse") }}
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /readyz, port: http, scheme: {{ $scheme }}}
             {{- else }}
             # A look-up succeeds while any table is served, fresh or not.
-            httpGet: {path: /api/v1/validity/AS0/192.0.2.0/24, port: http}
+            httpGet: {path: /api/v1/validity/AS0/192.0.2.0/24, port: http, scheme: {{ $scheme }}}
             {{- end }}
             periodSeconds: 2
             timeoutSeconds: 5

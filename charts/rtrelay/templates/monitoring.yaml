@@ -8,7 +8,16 @@ spec:
   selector:
     matchLabels: {{- include "rtrelay.componentSelector" (list . "metrics") | nindent 6 }}
   endpoints:
-    - {port: http, interval: {{ .Values.serviceMonitor.interval }}}
+    - port: http
+      interval: {{ .Values.serviceMonitor.interval }}
+      {{- with include "rtrelay.httpsSecret" . }}
+      scheme: https
+      tlsConfig:
+        # Pods are scraped by address, and all show the same certificate.
+        serverName: {{ include "rtrelay.name" $ }}-leader
+        ca:
+          secret: {name: {{ . | quote }}, key: {{ include "rtrelay.httpsCa" $ | quote }}}
+      {{- end }}
 {{- end }}
 {{- if .Values.prometheusRule.enabled }}
 {{- /* The operator names a job after its Service. */}}

@@ -1,6 +1,7 @@
 // Enough of a cluster to run the rendered chart. A pod is a process with its own loopback address and folder.
 import { chmodSync, chownSync, mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { Agent, fetch } from 'undici';
 import { run } from '../program.ts';
 import { type Release, selects } from './helm.ts';
 import { asUser, installedCommand, ownAddress, publicDirectory, startCache } from './unprivileged.ts';
@@ -52,7 +53,11 @@ export function cluster(release: Release, secrets: Record<string, Files> = {}) {
     const mount = (from: Release, { name, mountPath }) => {
       const { configMap, secret, persistentVolumeClaim: claim } = volumes.find((volume) => volume.name === name);
       const folder = join(root, mountPath);
-      if (secret) return project(folder, secrets[secret.secretName], secret.defaultMode, fsGroup);
+      if (secret) {
+        const all = secrets[secret.secretName];
+        const files = secret.items ? Object.fromEntries(secret.items.map(({ key, path }) => [path, all[key]])) : all;
+        return project(folder, files, secret.defaultMode, fsGroup);
+      }
       if (configMap) {
         const files = Object.entries<string>(from.get('ConfigMap', configMap.name).data);
         return project(folder, Object.fromEntries(files.map(([key, text]) => [key, localized(text)])), 0o644, fsGroup);
@@ -84,9 +89,11 @@ export function cluster(release: Release, secrets: Record<string, Files> = {}) {
       const [container] = template.spec.containers;
       const { argv, update } = prepare(template.spec, hosts.get(template));
       const probe = async (name: string) => {
-        const { path, port } = container[name].httpGet;
+        const { path, port, scheme } = container[name].httpGet;
         const { containerPort } = container.ports.find((each) => each.name === port);
-        return (await fetch(`http://${hosts.get(template)}:${containerPort}${path}`)).ok;
+        // The kubelet does not check certificates.
+        const dispatcher = new Agent({ connect: { rejectUnauthorized: false }, pipelining: 0 });
+        return (await fetch(`${scheme}://${hosts.get(template)}:${containerPort}${path}`, { dispatcher })).ok;
       };
       const pod = await startCache(argv);
       return { ...pod, update, ready: () => probe('readinessProbe'), alive: () => probe('livenessProbe') };

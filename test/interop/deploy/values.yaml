@@ -3,6 +3,10 @@ image: { repository: example/rtrelay, tag: "1", pullSecrets: [pull] }
 config:
   max-age: off
   max-drop: 5%
+  max-stranded: 500
+  max-lag: 1h
+  hold-for: off
+  max-prefix-length: 24,48
   max-routers: 1000000
   max-version: [192.0.2.7=1]
   allow: [192.0.2.0/24]
@@ -10,6 +14,7 @@ config:
 slurm: { existingConfigMap: exceptions }
 ssh: { enabled: true, secretName: ssh, passwordFile: password }
 tls: { enabled: true, secretName: tls, clientCa: ca.crt }
+https: { enabled: true, secretName: https }
 adminToken: { secretName: admin }
 listenAddress: "[::]"
 service:

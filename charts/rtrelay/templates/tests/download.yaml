@@ -1,8 +1,10 @@
 {{- $name := include "rtrelay.name" . }}
 {{- /* The pod has no router's key or address. Where it would need one, it reads the leader's table over HTTP. */}}
-{{- $source := printf "http://%s-leader:9847/rpki.json" $name }}
+{{- $source := printf "%s://%s-leader:9847/rpki.json" (include "rtrelay.scheme" .) $name }}
+{{- $secret := include "rtrelay.httpsSecret" . }}
 {{- if and .Values.tcp.enabled (not (pick .Values.config "allow" "md5-key")) }}
 {{- $source = printf "tcp://%s:%v" $name .Values.tcp.port }}
+{{- $secret = "" }}
 {{- end }}
 apiVersion: v1
 kind: Pod
@@ -18,5 +20,16 @@ spec:
   restartPolicy: Never
   containers:
     - {{- include "rtrelay.container" . | nindent 6 }}
-      args: [dump, {{ $source | quote }}, --output, /dev/null]
+      args: [dump, {{ $source | quote }}, --output, /dev/null{{ if $secret }}, --ca, /etc/rtrelay/https/ca.crt{{ end }}]
       resources: {{- toYaml .Values.mirrors.resources | nindent 8 }}
+  {{- with $secret }}
+      volumeMounts:
+        - {name: https, mountPath: /etc/rtrelay/https, readOnly: true}
+  volumes:
+    - name: https
+      # Only the CA, and not the private key.
+      secret:
+        secretName: {{ . | quote }}
+        defaultMode: 288
+        items: [{key: {{ include "rtrelay.httpsCa" $ | quote }}, path: ca.crt}]
+  {{- end }}
