@@ -120,7 +120,7 @@ const GENERAL = {
     '127.0.0.1:9847',
     'where metrics, the API and the dashboard are served',
   ),
-  httpCert: file('certificate chain, in PEM form, with which all of that is served over HTTPS only'),
+  httpCert: file('certificate chain, in PEM form, with which the HTTP port serves HTTPS only'),
   httpKey: file('its private key'),
   stateDir: {
     value: 'DIR|off',

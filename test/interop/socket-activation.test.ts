@@ -42,11 +42,16 @@ test('a restart refuses no connection', async (context) => {
   // The shell keeps the socket open between the two runs, as systemd does. Each run prints its process ID.
   const twice = `for run in 1 2; do sh -c 'echo "pid $$"; LISTEN_PID=$$ exec "$@"' - "$@"; done`;
   const command = ['sh', '-c', twice, '-', ...SERVE, example(), '--listen', `tcp://${address}`, '--http', 'off'];
+  const runs = () => cache.log().match(/(?<=^pid )\d+/gm) ?? [];
+  let stopped = 0;
+  const stopRun = () => runs()[stopped] && process.kill(Number(runs()[stopped++]));
+  // After a failure, a run would outlive its shell.
+  onTestFinished(() => void stopRun());
   const cache = await activate(context, [address], command);
   for (const run of [0, 1]) {
     expect((await loadTable(`tcp://${address}`)).size).toBe(6);
-    await expect.poll(() => cache.log().match(/(?<=^pid )\d+/gm)).toHaveLength(run + 1);
-    process.kill(Number(cache.log().match(/(?<=^pid )\d+/gm)?.[run]));
+    await expect.poll(runs).toHaveLength(run + 1);
+    stopRun();
     await expect.poll(() => cache.log().match(/stopping on SIGTERM/g)).toHaveLength(run + 1);
   }
 });
