@@ -13,7 +13,7 @@ import {
   type TLSSocket,
 } from 'node:tls';
 import { InputError, quote, reason, systemCode, TransportError } from '../runtime/errors.ts';
-import { readSmallFile } from '../runtime/files.ts';
+import { readTextFile } from '../runtime/files.ts';
 import type { Address } from './address.ts';
 import type { Handshake, Link } from './link.ts';
 import { peerHost } from './listen.ts';
@@ -162,15 +162,15 @@ function tryHandshake(options: SecureContextOptions, flags: Names): Promise<void
 export async function tlsServerHandshake({ certFile, keyFile, clientCaFile }: TlsServerOptions): Promise<Handshake> {
   if (!certFile || !keyFile) throw new InputError('invalid-argument', 'a TLS listener needs --tls-cert and --tls-key');
   const flags = { ca: '--tls-client-ca', cert: '--tls-cert', key: '--tls-key' };
-  const ca = clientCaFile === undefined ? undefined : await readSmallFile(clientCaFile, flags.ca);
-  const [cert, key] = [await readSmallFile(certFile, flags.cert), await readSmallFile(keyFile, flags.key)];
+  const ca = clientCaFile === undefined ? undefined : await readTextFile(clientCaFile, flags.ca);
+  const [cert, key] = [await readTextFile(certFile, flags.cert), await readTextFile(keyFile, flags.key)];
   return tlsHandshakeWith({ ca, cert, key }, flags);
 }
 
 /** Reads and checks the certificate and the key of the HTTP port. */
 export async function httpsContext(certFile: string, keyFile: string): Promise<SecureContext> {
   const flags = { ca: '', cert: '--http-cert', key: '--http-key' };
-  const [cert, key] = [await readSmallFile(certFile, flags.cert), await readSmallFile(keyFile, flags.key)];
+  const [cert, key] = [await readTextFile(certFile, flags.cert), await readTextFile(keyFile, flags.key)];
   const options = tlsOptions({ cert, key }, flags);
   await tryHandshake(options, flags);
   return createSecureContext({ ...options, honorCipherOrder: true, secureOptions: constants.SSL_OP_NO_RENEGOTIATION });

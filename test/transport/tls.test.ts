@@ -4,10 +4,11 @@ import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
 import { issueCertificate } from '../../src/check/certificate.ts';
 import { loadTable } from '../../src/index.ts';
-import { tlsServerHandshake } from '../../src/transport/tls.ts';
+import { httpsContext, tlsServerHandshake } from '../../src/transport/tls.ts';
 import { startCache } from '../support/cache.ts';
 import { replaceFile, temporaryDirectory } from '../support/files.ts';
 import { manyVrps } from '../support/model.ts';
+import { fileOf } from '../support/stack.ts';
 import { listening, rawSocket } from './links.ts';
 
 const ca = issueCertificate('test CA');
@@ -104,4 +105,11 @@ test('a router that closes its side after its query still gets the whole table',
   const socket = connect({ host: '127.0.0.1', port, ca: ca.cert });
   socket.end(Buffer.from('0102000000000008', 'hex'));
   expect(Buffer.concat(await socket.toArray()).length).toBe(8 + 20_000 * 20 + 24);
+});
+
+test('a certificate and a key that an editor saved as UTF-16 are read', async () => {
+  const { cert, key } = issueCertificate('cache', ['127.0.0.1']);
+  const [certFile, keyFile] = [cert, key].map((pem) => fileOf(Buffer.from(`\ufeff${pem}`, 'utf16le')));
+  await expect(tlsServerHandshake({ certFile, keyFile, clientCaFile: certFile })).resolves.toBeTypeOf('function');
+  await expect(httpsContext(certFile, keyFile)).resolves.toHaveProperty('context');
 });
