@@ -25,6 +25,14 @@ export function originOf(path: AsPath, localAs: number | undefined): number | nu
   return last.type === Segment.Sequence ? last.asns[last.asns.length - 1] : null;
 }
 
+/** FRR before 2026 reports a route from an external peer with its own AS already in front. */
+export function withoutOwnAs(path: AsPath, localAs: number | undefined, peerAs: number): AsPath {
+  const [first, ...rest] = path;
+  if (peerAs === localAs || first?.type !== Segment.Sequence || first.asns[0] !== localAs) return path;
+  if (first.asns.length > 1) return [{ ...first, asns: first.asns.slice(1) }, ...rest];
+  return rest.length > 0 ? rest : path;
+}
+
 /** `peerAs` is that of the session that the route came over. Undefined for a route that began in our own AS. */
 export function verifyPath(
   verifier: PathVerifier,

@@ -1,9 +1,9 @@
 // MRT table dumps: TABLE_DUMP and TABLE_DUMP_V2 (RFC 6396 section 4), with ADD-PATH (RFC 8050).
 
 import { InputError, locate } from '../runtime/errors.ts';
-import { addressBits, type Family, formatPrefix, prefixSlot, readBits } from '../table/prefix.ts';
+import { addressBits, type Family, readBits } from '../table/prefix.ts';
 import { originOf } from './as-path.ts';
-import { type AsnBytes, decodeAsPath } from './bgp-attributes.ts';
+import { AFI, type AsnBytes, addressAt, decodeAsPath, SAFI_UNICAST } from './bgp-attributes.ts';
 import { Route, type RouteEvents, type RouteReader } from './route.ts';
 
 const HEADER_BYTES = 12;
@@ -22,9 +22,6 @@ const RIB_SUBTYPES: Readonly<Record<number, { family?: Family; addPath: boolean 
   10: { family: 6, addPath: true },
   12: { addPath: true },
 };
-
-const AFI: Readonly<Record<number, Family | undefined>> = { 1: 4, 2: 6 };
-const SAFI_UNICAST = 1;
 
 const TYPE_NAMES: Readonly<Record<number, string | undefined>> = {
   11: 'OSPFv2',
@@ -132,9 +129,7 @@ export class MrtReader implements RouteReader {
   }
 
   #address(family: Family): string {
-    const address = prefixSlot();
-    readBits(this.#bytes, this.#take(addressBits(family) / 8), family, addressBits(family), address);
-    return formatPrefix(address).replace(/\/.*/, '');
+    return addressAt(this.#bytes, this.#take(addressBits(family) / 8), family);
   }
 
   #prefixLength(family: Family): number {
