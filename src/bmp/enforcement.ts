@@ -32,15 +32,22 @@ export function notablePairs(pairs: PairTable): Selection {
   return pairs.select((pair) => isInvalid(pairs.verdict(pair)) || disagrees(pairs, pair));
 }
 
-/** The live view in which a pre-policy route would be if it had been accepted, if that can be relied on. */
-function afterPolicy({ view: { peer }, condition }: JudgedView, views: readonly JudgedView[]): LiveView | undefined {
-  const post = peer.view('inPost')?.store;
-  const after = views.find(({ view }) =>
-    post ? view === post : view.name === 'locRib' && view.peer.distinguisher === peer.distinguisher,
-  );
+/** For each pre-policy view that can be relied on, the live view in which its routes would be if they were accepted. */
+function viewsAfterPolicy(views: readonly JudgedView[]): Map<LiveView, LiveView> {
   // A policy that refuses everything says nothing of validation.
-  const reliable = condition !== 'inexact' && after?.condition === 'complete' && after.view.routes.size > 0;
-  return reliable ? after.view : undefined;
+  const reliable = views.flatMap(({ view, condition }) =>
+    condition === 'complete' && view.routes.size > 0 ? view : [],
+  );
+  const posts = new Map(reliable.filter(({ name }) => name === 'inPost').map((view) => [view.peer, view]));
+  const locRibs = new Map(
+    reliable.filter(({ name }) => name === 'locRib').map((view) => [view.peer.distinguisher, view]),
+  );
+  const pairs = views.flatMap(({ view, condition }): Array<[LiveView, LiveView]> => {
+    if (view.name !== 'inPre' || condition === 'inexact') return [];
+    const after = view.peer.view('inPost') ? posts.get(view.peer) : locRibs.get(view.peer.distinguisher);
+    return after ? [[view, after]] : [];
+  });
+  return new Map(pairs);
 }
 
 function gather(router: Router, pairs: PairTable, notable: Selection): Evidence & { inexact: number } {
@@ -50,19 +57,16 @@ function gather(router: Router, pairs: PairTable, notable: Selection): Evidence 
   );
   let inexact = 0;
   const views = router.judgedViews;
-  for (const judged of views) {
-    const { view, condition } = judged;
-    let after: LiveView | undefined | null = null;
+  const afterPolicy = viewsAfterPolicy(views);
+  for (const { view, condition } of views) {
+    const after = afterPolicy.get(view);
     view.routes.eachOf(notable, (pair, path) => {
       const describe = (): LiveRoute => router.describe(view, pair, path);
       if (disagrees(pairs, pair)) disagreeing.add(describe);
       if (!isInvalid(pairs.verdict(pair))) return;
       const marks = pairs.marks(pair);
       const apart = marks & Mark.Blackhole ? blackhole : marks & Mark.Originated ? own : undefined;
-      if (view.name === 'inPre' && !apart) {
-        if (after === null) after = afterPolicy(judged, views);
-        if (after?.routes.hasPrefix(pairs.prefixId(pair)) === false) refused.add(describe);
-      }
+      if (after && !apart && !after.routes.hasPrefix(pairs.prefixId(pair))) refused.add(describe);
       if (!view.isLive) return;
       if (apart) apart.add(describe);
       else if (condition === 'inexact') inexact++;

@@ -31,6 +31,11 @@ export interface Closings {
   readonly counts: Readonly<Partial<Record<CloseCause, number>>>;
 }
 
+/** BMP has no login, so the address is all there is to go by. */
+export function mayConnect(host: string, allow: Settings['allow']): boolean {
+  return isWithin([...LOOPBACK, ...allow], host);
+}
+
 export class BmpListener {
   readonly #settings: Settings;
   readonly #monitor: Monitor;
@@ -87,7 +92,7 @@ export class BmpListener {
     socket.on('error', () => {});
     // It has been reset already.
     if (host === undefined) socket.destroy();
-    else if (!isWithin([...LOOPBACK, ...allow], host))
+    else if (!mayConnect(host, allow))
       refuse(host, 'not-allowed', 'its address is not allowed; add it with --bmp-allow');
     else if (this.#sockets.size >= limits.routers)
       refuse(host, 'limit', `the station already has its limit of ${limits.routers} routers`);
