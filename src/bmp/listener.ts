@@ -105,7 +105,7 @@ export class BmpListener {
     socket.on('data', (chunk) => {
       if (socket.destroyed) return;
       try {
-        session.framer.write(chunk);
+        router.write(chunk);
       } catch (error) {
         // Anything else may have left the shared tables wrong, so it ends the thread, which is started afresh.
         if (!(error instanceof InputError)) throw error;

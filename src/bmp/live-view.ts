@@ -4,6 +4,7 @@ import { withoutOwnAs } from '../routes/as-path.ts';
 import type { Announcement, Peer, RouteStore, ViewName } from '../routes/bmp/peer.ts';
 import { Verdict } from '../table/origin.ts';
 import type { Prefix } from '../table/prefix.ts';
+import type { Arrivals, Destination } from './arrivals.ts';
 import { Mark, type PairTable, type Selection, TAG_SHIFT, Use } from './pair-table.ts';
 import type { PathTable } from './path-table.ts';
 import { RouteMap } from './route-map.ts';
@@ -13,13 +14,14 @@ import type { Withdrawals } from './withdrawals.ts';
 export interface ViewContext {
   readonly pairs: PairTable;
   readonly paths: PathTable;
+  readonly arrivals: Arrivals;
   readonly withdrawals: Withdrawals;
   localAsOf(peer: Peer): number | undefined;
 }
 
 const USES: Partial<Record<ViewName, number>> = { inPost: Use.Accepted, locRib: Use.Chosen };
 
-export class LiveView implements RouteStore {
+export class LiveView implements RouteStore, Destination {
   readonly peer: Peer;
   readonly name: ViewName;
   readonly #context: ViewContext;
@@ -70,20 +72,26 @@ export class LiveView implements RouteStore {
   }
 
   announce(prefix: Prefix, pathId: number, route: Announcement): void {
-    const pairs = this.#pairs;
     const { peer } = this;
-    const localAs = this.#context.localAsOf(peer);
-    const pair = pairs.acquire(prefix, (route.origin ?? 0) | 0, this.#marksOf(route, localAs));
-    const path = this.#isIn && peer.peering.role ? this.#acquirePath(route, localAs, pair) : 0;
-    const prefixId = pairs.prefixId(pair);
+    const context = this.#context;
+    const localAs = context.localAsOf(peer);
+    const role = this.#isIn && peer.peering.role;
+    const path = role
+      ? context.paths.acquire(withoutOwnAs(route.path(), localAs, peer.asn), role, peer.asn, localAs)
+      : 0;
+    context.arrivals.add(this, prefix, pathId, (route.origin ?? 0) | 0, this.#marksOf(route, localAs), path);
+  }
+
+  store(pathId: number, pair: number, path: number): void {
+    const prefixId = this.#pairs.prefixId(pair);
     const old = this.#routes.take(prefixId, pathId);
     if (old) this.#release(old, this.#routes.takenPath);
     this.#routes.put(prefixId, pathId, pair, path);
     this.#count(pair, path, 1);
-    pairs.checkRoutes();
   }
 
   withdraw(prefix: Prefix, pathId: number): void {
+    this.#context.arrivals.flush();
     const prefixId = this.#pairs.findPrefix(prefix);
     const pair = prefixId && this.#routes.take(prefixId, pathId);
     if (this.#judged && this.isLive) this.#context.withdrawals.note(this, prefix, pair);
@@ -91,6 +99,7 @@ export class LiveView implements RouteStore {
   }
 
   clear(): void {
+    this.#context.arrivals.flush();
     this.#routes.each((pair, path) => void this.#release(pair, path));
     this.#routes = new RouteMap(this.#pairs);
   }
@@ -125,17 +134,6 @@ export class LiveView implements RouteStore {
     // Only a customer is sent other people's routes, so all that goes to any other role is ours or our customers'.
     const { role = 'customer' } = this.peer.peering;
     return (ours || role !== 'customer') && this.isExternal ? marks | Mark.Announced : marks;
-  }
-
-  #acquirePath(route: Announcement, localAs: number | undefined, pair: number): number {
-    const { asn, peering } = this.peer;
-    try {
-      const path = withoutOwnAs(route.path(), localAs, asn);
-      return peering.role ? this.#context.paths.acquire(path, peering.role, asn, localAs) : 0;
-    } catch (error) {
-      this.#pairs.release(pair);
-      throw error;
-    }
   }
 
   #count(pair: number, path: number, change: number): void {

@@ -2,7 +2,7 @@
 // only to point here. The pairs of one prefix form a chain.
 
 import { pastLimit } from '../routes/bmp/fields.ts';
-import { enlarged, PREFIX_WORDS, prefixKeyAt, RowIndex, setPrefixKey } from '../routes/bmp/row-index.ts';
+import { enlarged, PREFIX_WORDS, RowIndex, writePrefixKey } from '../routes/bmp/row-index.ts';
 import { type OriginIndex, Verdict } from '../table/origin.ts';
 import { type Prefix, type PrefixSlot, prefixSlot } from '../table/prefix.ts';
 import type { Limits } from './settings.ts';
@@ -79,8 +79,17 @@ export class PairTable {
 
   /** The prefix's ID, or 0. */
   findPrefix(prefix: Prefix): number {
-    setPrefixKey(this.#prefixes, prefix);
+    writePrefixKey(this.#prefixes.key, 0, prefix);
     return this.#prefixes.find();
+  }
+
+  /** Brings what `acquire` will read for these prefixes into the processor's cache. It overwrites `scratch`. */
+  warm(keys: Int32Array, stride: number, count: number, scratch: Int32Array): void {
+    const words = this.#words;
+    this.#prefixes.guess(keys, stride, count, scratch);
+    for (let at = 0; at < count; at++) scratch[at] = this.first(scratch[at]);
+    for (let at = 0; at < count; at++)
+      scratch[at] = words[scratch[at] * WIDTH] ^ words[scratch[at] * WIDTH + Word.Bits];
   }
 
   /** Counts one more route with this pair. `origin` is a signed word. Changes nothing if it throws. */
@@ -142,7 +151,7 @@ export class PairTable {
 
   /** Without `into`, the result lasts until the next call. */
   prefix(pair: number, into: PrefixSlot = this.#slot): Prefix {
-    return prefixKeyAt(this.#prefixes, this.prefixId(pair), into);
+    return this.#prefixes.prefixAt(this.prefixId(pair), into);
   }
 
   /** 0 where there is none. */

@@ -5,6 +5,7 @@ import { BmpSession } from '../routes/bmp/session.ts';
 import { type OriginState, reasonOf, stateOf } from '../table/origin.ts';
 import { formatPrefix, type Prefix } from '../table/prefix.ts';
 import type { Endpoint } from '../transport/address.ts';
+import { Arrivals } from './arrivals.ts';
 import { LiveView } from './live-view.ts';
 import { Mark, type PairTable, TAG_SHIFT } from './pair-table.ts';
 import { PATH_STATES, type PathTable } from './path-table.ts';
@@ -46,6 +47,7 @@ export class Router {
   readonly timeToAct: TimeToAct;
   readonly withdrawals: Withdrawals;
   readonly #shared: Shared;
+  readonly #arrivals: Arrivals;
   readonly #traces: Traces;
   readonly #progress = new WeakMap<Peer, PeerProgress>();
   #judged = new Set<Peer<LiveView>>();
@@ -59,9 +61,10 @@ export class Router {
     this.#shared = shared;
     this.timeToAct = new TimeToAct(settings.times);
     this.withdrawals = new Withdrawals(pairs, this.timeToAct);
+    this.#arrivals = new Arrivals(pairs, paths);
     this.#traces = new Traces(pairs);
     const localAsOf = (peer: Peer): number | undefined => this.session.localAsOf(peer);
-    const context = { pairs, paths, withdrawals: this.withdrawals, localAsOf };
+    const context = { pairs, paths, arrivals: this.#arrivals, withdrawals: this.withdrawals, localAsOf };
     this.session = new BmpSession({
       openStore: (peer, name) => new LiveView(peer, name, context),
       mostPeers: settings.limits.peers,
@@ -139,6 +142,15 @@ export class Router {
         views: Object.fromEntries(views),
       };
     });
+  }
+
+  /** Throws an `InputError`, after which the router must be disconnected. */
+  write(chunk: Buffer): void {
+    try {
+      this.session.framer.write(chunk);
+    } finally {
+      this.#arrivals.flush();
+    }
   }
 
   /** Brings all that depends on time up to date. The getters describe the router as of this call. */

@@ -319,7 +319,7 @@ describe('storage', () => {
     const { monitor, router, report, publish } = monitored();
     const model = new Map<string, { host: number; n: number; origin: number }>();
     const prefixOf = (n: number) => (n % 2 ? `10.${n >> 8}.${n & 255}.0/24` : `2001:db8:${(n + 1).toString(16)}::/48`);
-    const send = (hex: string) => router.session.framer.write(bytes(hex));
+    const send = (hex: string) => router.write(bytes(hex));
     const up = (host: number) => send(peerUp({ host }, host % 2 ? role(4) : '', ''));
     for (let host = 0; host < 4; host++) up(host);
     for (let round = 0; round < 12; round++) {

@@ -46,7 +46,7 @@ function replay(stream: Buffer, size = () => stream.length, vrfs: string[] = [])
   station.publish(...LAB_VRPS);
   for (let at = 0; at < stream.length; ) {
     const piece = Buffer.from(stream.subarray(at, at + size()));
-    station.router.session.framer.write(piece);
+    station.router.write(piece);
     at += piece.length;
     piece.fill(0);
   }

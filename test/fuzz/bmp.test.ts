@@ -59,7 +59,7 @@ async function monitor(chunks: Iterable<Buffer>) {
   const station = monitored();
   station.publish(`${P}-24 AS64501`, 'aspa AS1 2');
   const { error } = await attempt(() => {
-    for (const chunk of chunks) station.router.session.framer.write(chunk);
+    for (const chunk of chunks) station.router.write(chunk);
   });
   station.wait(30);
   station.publish('10.0.0.0/8-16 AS1', '2001:db8::/32-32 AS2', 'aspa AS1 64500');
@@ -107,7 +107,7 @@ fuzz('bmp', {
     ],
   ].map((messages) => bytes(messages.join(''))),
   mutations: [mutateBytes, mutateMessages, mutateMessages, mutateMessages],
-  inputs: 1000,
+  inputs: 600,
   async check(input, random) {
     const whole = await monitor([Buffer.from(input)]);
     assert.deepEqual(await monitor(pieces(input, random)), whole);

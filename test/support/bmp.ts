@@ -113,7 +113,7 @@ export function monitored({ vrfs = [] as string[], limits = {} } = {}) {
     connect,
     report,
     state: () => report().routers[0],
-    send: (...messages: string[]) => router.session.framer.write(bytes(messages.join(''))),
+    send: (...messages: string[]) => router.write(bytes(messages.join(''))),
     publish: (...lines: string[]) => monitor.publish(runWhole(copyTable(tableOf(lines))), ++serial, elapsed),
     /** The router fetches the latest serial over RTR. */
     fetch() {

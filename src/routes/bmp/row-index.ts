@@ -45,6 +45,11 @@ export class RowIndex {
     return this.#words[id * this.#width + word];
   }
 
+  /** For a key that begins with a prefix. */
+  prefixAt(id: number, into: PrefixSlot): Prefix {
+    return readPrefixKey(this.#words, id * this.#width, into);
+  }
+
   value(id: number, column: number): number {
     return this.#words[id * this.#width + this.#keyWidth + 1 + column];
   }
@@ -67,6 +72,22 @@ export class RowIndex {
       id = words[at + keyWidth];
     }
     return id;
+  }
+
+  /** Gives the likely row of each of `count` keys. Its loops are short, so that their waits for memory overlap. */
+  guess(keys: Int32Array, stride: number, count: number, ids: Int32Array): void {
+    const words = this.#words;
+    const buckets = this.#buckets;
+    const width = this.#width;
+    const link = this.#keyWidth;
+    for (let at = 0; at < count; at++) ids[at] = this.#bucketOf(keys, at * stride);
+    for (let at = 0; at < count; at++) ids[at] = buckets[ids[at]];
+    for (let at = 0; at < count; at++) {
+      const row = ids[at] * width;
+      // Arithmetic, because a branch that waits for the row would hold up the next one.
+      const difference = (words[row] ^ keys[at * stride]) | (words[row + 1] ^ keys[at * stride + 1]);
+      ids[at] ^= (ids[at] ^ words[row + link]) & ((difference | (~difference + 1)) >> 31);
+    }
   }
 
   /** The key must be new. */
@@ -129,20 +150,20 @@ export function enlarged(words: Int32Array, length = (words.length < 2 ** 26 ? 4
 /** A prefix takes the first words of a key. */
 export const PREFIX_WORDS = 5;
 
-export function setPrefixKey({ key }: RowIndex, prefix: Prefix): void {
-  key[0] = prefix.w0;
-  key[1] = prefix.w1;
-  key[2] = prefix.w2;
-  key[3] = prefix.w3;
-  key[4] = (prefix.family << 8) | prefix.length;
+export function writePrefixKey(words: Int32Array, at: number, prefix: Prefix): void {
+  words[at] = prefix.w0;
+  words[at + 1] = prefix.w1;
+  words[at + 2] = prefix.w2;
+  words[at + 3] = prefix.w3;
+  words[at + 4] = (prefix.family << 8) | prefix.length;
 }
 
-export function prefixKeyAt(index: RowIndex, id: number, into: PrefixSlot): Prefix {
-  into.w0 = index.keyAt(id, 0);
-  into.w1 = index.keyAt(id, 1);
-  into.w2 = index.keyAt(id, 2);
-  into.w3 = index.keyAt(id, 3);
-  into.family = index.keyAt(id, 4) >> 8 === 4 ? 4 : 6;
-  into.length = index.keyAt(id, 4) & 255;
+export function readPrefixKey(words: Int32Array, at: number, into: PrefixSlot): Prefix {
+  into.w0 = words[at];
+  into.w1 = words[at + 1];
+  into.w2 = words[at + 2];
+  into.w3 = words[at + 3];
+  into.family = words[at + 4] >> 8 === 4 ? 4 : 6;
+  into.length = words[at + 4] & 255;
   return into;
 }

@@ -6,7 +6,7 @@ import type { Prefix } from '../../table/prefix.ts';
 import { type AsPath, formatPath, scanPath, withoutOwnAs } from '../as-path.ts';
 import { Route, type RouteEvents } from '../route.ts';
 import type { Announcement, Peer, RouteStore, ViewName } from './peer.ts';
-import { PREFIX_WORDS, prefixKeyAt, RowIndex, setPrefixKey } from './row-index.ts';
+import { PREFIX_WORDS, RowIndex, writePrefixKey } from './row-index.ts';
 import { BmpSession } from './session.ts';
 
 const MOST_PEERS = 10_000;
@@ -75,7 +75,7 @@ class SavedView implements RouteStore {
   }
 
   #find(prefix: Prefix, pathId: number): number {
-    setPrefixKey(this.rows, prefix);
+    writePrefixKey(this.rows.key, 0, prefix);
     this.rows.key[PREFIX_WORDS] = pathId;
     return this.rows.find();
   }
@@ -139,14 +139,14 @@ class SavedStream {
     route.peer = peer.isLocRib ? undefined : peer.address;
     route.peerAs = peer.isLocRib ? undefined : peer.asn;
     const isIn = (pairs: RowIndex): boolean => {
-      setPrefixKey(pairs, route.prefix);
+      writePrefixKey(pairs.key, 0, route.prefix);
       pairs.key[PREFIX_WORDS] = route.origin ?? 0;
       return pairs.find() !== 0;
     };
     for (let id = 1; id < rows.end; id++) {
       if (id % 4096 === 0) yield;
       if (!rows.has(id)) continue;
-      prefixKeyAt(rows, id, route.prefix);
+      rows.prefixAt(id, route.prefix);
       route.origin = rows.value(id, Column.HasOrigin) ? rows.value(id, Column.Origin) >>> 0 : null;
       if (view !== 'inPre' && isIn(view === 'inPost' ? prePolicy : received)) continue;
       if (view === 'inPre' && !isIn(prePolicy)) prePolicy.add();
