@@ -8,6 +8,7 @@ import { plot } from './plot.ts';
 import { type Row, report, type Section } from './report.ts';
 import type { Scenario, Solo } from './scenario.ts';
 import { audit } from './scenarios/audit.ts';
+import { BMP_PEERS, bmp } from './scenarios/bmp.ts';
 import { hard } from './scenarios/hard.ts';
 import { churn, idle } from './scenarios/living.ts';
 import { buildRtrlib, lookup } from './scenarios/lookup.ts';
@@ -31,7 +32,7 @@ const SCENARIOS = [start, sync, memory, crowd, secure, reload, restart];
 const SOLOS = [stampede, follow, idle, churn];
 /** What `scale` repeats. */
 const REPEATED = [start, sync, crowd, reload, restart];
-const SCENARIO_NAMES = [...[...SCENARIOS, ...SOLOS].map(({ name }) => name), 'hard', 'scale', 'lookup', 'audit'];
+const SCENARIO_NAMES = [...[...SCENARIOS, ...SOLOS].map(({ name }) => name), 'hard', 'scale', 'lookup', 'audit', 'bmp'];
 
 const MOST_VRPS = 20_000_000;
 
@@ -39,6 +40,7 @@ interface Options extends TableOptions {
   export?: string;
   only?: string[];
   plot?: string;
+  pmbmpdPeers: number;
   stayrtr: boolean;
   write?: string;
 }
@@ -99,6 +101,9 @@ async function benchmark(options: Options): Promise<void> {
   if (names.includes('audit') && !isInstalled('rpki-rov')) {
     throw new Error('audit needs rpki-rov; install rtr-tools, or leave it out with --only');
   }
+  if (names.includes('bmp') && !isInstalled('pmbmpd')) {
+    throw new Error('bmp needs pmbmpd; install pmacct, or leave it out with --only');
+  }
   if (options.plot) accessSync(dirname(options.plot), constants.W_OK);
 
   console.error('preparing the export');
@@ -117,6 +122,8 @@ async function benchmark(options: Options): Promise<void> {
         console.error('not measured: scale needs a generated table of at most 2,000,000 VRPs');
       } else sections.push(await scale(workload, options, REPEATED, measured));
     }
+    if (names.includes('bmp'))
+      sections.push(...(await using(new Subject(rtrelay, workload), (subject) => bmp(subject, options.pmbmpdPeers))));
     if (rtrlib) {
       // Last, since a million routes on the heap would slow the routers above.
       console.error('preparing the routes');
@@ -133,7 +140,7 @@ async function benchmark(options: Options): Promise<void> {
 }
 
 const options = new Command('npm run bench --')
-  .description('Measures rtrelay, StayRTR, RTRlib and bare loopback on the same table.')
+  .description('Measures rtrelay, StayRTR, RTRlib, pmbmpd and bare loopback on the same table.')
   .option('--vrps <count>', 'size of the generated table', wholeNumber(MOST_VRPS), 1_000_000)
   .option('--seed <number>', 'seed of the generated table', wholeNumber(2 ** 31), 1)
   .option('--changed', 'generate the variant that differs by 0.1%')
@@ -145,6 +152,12 @@ const options = new Command('npm run bench --')
   )
   .option('--only <scenarios>', `some of ${SCENARIO_NAMES.join(',')}`, chooseScenarios)
   .option('--plot <file>', 'also draw rtrelay against its rivals and the limit, as SVG')
+  .option(
+    '--pmbmpd-peers <count>',
+    'compare with pmbmpd on fewer peers, for a quick run',
+    wholeNumber(BMP_PEERS),
+    BMP_PEERS,
+  )
   .option('--no-stayrtr', 'leave StayRTR out, for a quick run')
   .parse()
   .opts<Options>();
