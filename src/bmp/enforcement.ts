@@ -50,12 +50,11 @@ function viewsAfterPolicy(views: readonly JudgedView[]): Map<LiveView, LiveView>
   return new Map(pairs);
 }
 
-function gather(router: Router, pairs: PairTable, notable: Selection): Evidence & { inexact: number } {
+function gather(router: Router, pairs: PairTable, notable: Selection): Evidence {
   const [chosen, accepted, pending, refused, blackhole, own, disagreeing] = Array.from(
     { length: 7 },
     () => new Finding(),
   );
-  let inexact = 0;
   const views = router.judgedViews;
   const afterPolicy = viewsAfterPolicy(views);
   for (const { view, condition } of views) {
@@ -67,9 +66,9 @@ function gather(router: Router, pairs: PairTable, notable: Selection): Evidence 
       const marks = pairs.marks(pair);
       const apart = marks & Mark.Blackhole ? blackhole : marks & Mark.Originated ? own : undefined;
       if (after && !apart && !after.routes.hasPrefix(pairs.prefixId(pair))) refused.add(describe);
-      if (!view.isLive) return;
+      // An inexact view may still have a route that the router has withdrawn.
+      if (!view.isLive || condition === 'inexact') return;
       if (apart) apart.add(describe);
-      else if (condition === 'inexact') inexact++;
       else if (!router.timeToAct.isOverFor(pairs.invalidSince(pair))) pending.add(describe);
       else (view.name === 'locRib' ? chosen : accepted).add(describe);
     });
@@ -80,7 +79,7 @@ function gather(router: Router, pairs: PairTable, notable: Selection): Evidence 
   const unseen = refused.count === 0 && session.description?.startsWith('FRRouting') ? withdrawals.neverAnnounced : [];
   for (const { view, prefix } of unseen)
     refused.add(() => ({ ...router.placeOf(view, prefix), asn: null, state: 'invalid' }));
-  return { chosen, accepted, pending, refused, dropped: withdrawals.dropped, blackhole, own, disagreeing, inexact };
+  return { chosen, accepted, pending, refused, dropped: withdrawals.dropped, blackhole, own, disagreeing };
 }
 
 const routes = (count: number): string => `${count.toLocaleString('en')} ${count === 1 ? 'route' : 'routes'}`;
@@ -92,7 +91,7 @@ function invalidRoutes({ count, routes: [{ prefix, asn, policy }] }: Some): stri
 
 /** `last` is the verdict so far. One of `enforcing` outlasts a new serial or a peer that comes up. */
 export function judge(router: Router, pairs: PairTable, notable: Selection, last?: Enforcement): Judgement {
-  const { inexact, ...evidence } = gather(router, pairs, notable);
+  const evidence = gather(router, pairs, notable);
   const { chosen, accepted, pending, refused, dropped } = evidence;
   const verdict = (enforcement: Enforcement, reason: string): Judgement => ({ enforcement, reason, evidence });
   const live = router.judgedViews.filter(({ view }) => view.isLive);
@@ -109,8 +108,7 @@ export function judge(router: Router, pairs: PairTable, notable: Selection, last
       ? verdict('unknown', `it has accepted ${invalidRoutes(accepted)} but chosen none, and may never choose one`)
       : verdict('not-enforcing', `it has accepted ${invalidRoutes(accepted)}`);
   }
-  if (inexact > 0)
-    return verdict('unknown', 'a view has invalid routes, but is inexact, so they may have been withdrawn');
+  if (live.some(({ condition }) => condition === 'inexact')) return verdict('unknown', 'a live view of it is inexact');
   if (last !== 'enforcing' || refused.count + dropped === 0) {
     if (pending.count > 0) return verdict('unknown', `it still has time to drop ${invalidRoutes(pending)}`);
     if (live.some(({ condition }) => condition === 'loading'))

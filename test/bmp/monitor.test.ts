@@ -149,10 +149,12 @@ describe('enforcement', () => {
     expect(state().enforcement).toBe(enforcement);
   });
 
-  test('an inexact view proves nothing', () => {
-    const { send, verdict } = settled([POST]);
-    send(announce(POST, P, [1]), update(POST, 'ff', '', ''));
-    expect(verdict()).toMatch(/^unknown: .* inexact/);
+  test.for([PRE, POST])('an inexact view proves nothing either way (%#)', (from) => {
+    const { send, verdict } = settled([PRE, POST]);
+    send(announce(PRE, '198.51.100.0/25', [1]));
+    expect(verdict()).toMatch(/^enforcing/);
+    send(announce(from, P, [1]), update(POST, 'ff', '', ''));
+    expect(verdict()).toBe('unknown: a live view of it is inexact');
   });
 });
 
