@@ -8,7 +8,7 @@ import type { Workload } from './workload.ts';
 /** Something measured: a column of a table. */
 export interface Entrant {
   /** `baseline` is rtrelay on easier input. `bystander` is the wait of a router that is not being timed. */
-  id: Cache['id'] | 'rtrlib' | 'baseline' | 'bystander';
+  id: Cache['id'] | 'rtrlib' | 'pmbmpd' | 'baseline' | 'bystander';
   title: string;
 }
 

@@ -1,5 +1,6 @@
 import { type Chunks, peek, unpacked } from '../formats/bytes.ts';
 import { asUtf8 } from '../formats/encoding.ts';
+import { looksLikeBmp } from './bmp/detect.ts';
 import { looksLikeMrt, MrtReader } from './mrt.ts';
 import type { RouteEvents } from './route.ts';
 import { RouteListReader } from './route-list.ts';
@@ -11,6 +12,7 @@ export async function readRoutes(
   afterChunk?: () => Promise<void> | void,
 ): Promise<void> {
   const [head, whole] = await peek(unpacked(chunks), 6);
+  if (looksLikeBmp(head)) return (await import('./bmp/saved-stream.ts')).readSavedStream(whole, events, afterChunk);
   const mrt = looksLikeMrt(head);
   const reader = mrt ? new MrtReader(events) : new RouteListReader(events);
   for await (const chunk of mrt ? whole : asUtf8(whole)) {
