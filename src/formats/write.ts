@@ -168,7 +168,8 @@ function* openbgpd(table: Table): Iterable<string> {
   yield* pieces(
     vrpLines(
       [table.ipv4, table.ipv6],
-      (prefix, maxLength, asn) => `\t${prefix} maxlen ${maxLength} source-as ${asn}\n`,
+      (prefix, maxLength, asn, _, expires) =>
+        `\t${prefix} maxlen ${maxLength} source-as ${asn}${expires === NEVER ? '' : ` expires ${expires}`}\n`,
     ),
   );
   yield '}\n';
