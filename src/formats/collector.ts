@@ -16,7 +16,7 @@ import {
   vrpFault,
 } from '../table/records.ts';
 import { capProviders, EMPTY_TABLE, type Table } from '../table/table.ts';
-import type { Export } from './export.ts';
+import { type Export, UNKNOWN_ANCHOR } from './export.ts';
 import { BAD, decodeText, Field, FieldKind, shortened } from './field.ts';
 import { decodeBase64, decodeSki } from './key-text.ts';
 
@@ -235,7 +235,8 @@ function holds({ bytes, start, end }: Field, name: Buffer): boolean {
 }
 
 function anchorName(field: Field): string {
-  return field.kind === FieldKind.Text ? shortened(field.text(), TRUST_ANCHOR_BYTES) : '';
+  const name = field.kind === FieldKind.Text ? shortened(field.text(), TRUST_ANCHOR_BYTES) : '';
+  return name === UNKNOWN_ANCHOR ? '' : name;
 }
 
 function tooManyBad(count: string, [example]: readonly string[]): InputError {

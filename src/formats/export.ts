@@ -1,6 +1,9 @@
 import { InputError, type InputErrorCode } from '../runtime/errors.ts';
 import type { Table } from '../table/table.ts';
 
+/** Written as `ta` where the trust anchor is not known, since some readers need that member, and read back as none. */
+export const UNKNOWN_ANCHOR = 'unknown';
+
 /** A validator's export, read. Plain data, so it can cross threads. */
 export interface Export {
   readonly table: Table;

@@ -3,9 +3,10 @@
 import type { Position } from '../protocol/pdu.ts';
 import { printable } from '../runtime/errors.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
-import { NEVER, type Provenance } from '../table/records.ts';
+import { NEVER } from '../table/records.ts';
 import type { Table } from '../table/table.ts';
 import { asnAt, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
+import { UNKNOWN_ANCHOR } from './export.ts';
 
 /** What is known about a table besides its records. */
 export interface About {
@@ -69,12 +70,10 @@ export function isoTime(seconds: number): string {
 
 const taMember = (name: string): string => (name ? `, "ta": ${JSON.stringify(name)}` : '');
 const expiresMember = (expires: number): string => (expires === NEVER ? '' : `, "expires": ${expires}`);
-const provenanceMembers = ({ trustAnchor, expires }: Provenance): string =>
-  taMember(trustAnchor) + expiresMember(expires);
 
-/** The members `roas`, `bgpsec_keys` and `aspas`, as rpki-client writes them. */
-export function* jsonLists(table: Table, indent: string): Iterable<string> {
-  const anchors = table.trustAnchors.map(taMember);
+/** The members `roas`, `bgpsec_keys` and `aspas`, as rpki-client writes them. `unnamed` stands in for a missing `ta`. */
+export function* jsonLists(table: Table, indent: string, unnamed = ''): Iterable<string> {
+  const anchors = table.trustAnchors.map((name) => taMember(name || unnamed));
   const vrps = vrpLines(
     [table.ipv4, table.ipv6],
     (prefix, maxLength, asn, anchor, expires) =>
@@ -82,12 +81,12 @@ export function* jsonLists(table: Table, indent: string): Iterable<string> {
   );
   const keys = mapped(table.routerKeys, (key) => {
     const pubkey = Buffer.from(key.spki, 'hex').toString('base64');
-    return `{ "asn": ${key.asn}, "ski": "${key.ski}", "pubkey": "${pubkey}"${provenanceMembers(key)} }`;
+    return `{ "asn": ${key.asn}, "ski": "${key.ski}", "pubkey": "${pubkey}"${taMember(key.trustAnchor || unnamed)}${expiresMember(key.expires)} }`;
   });
   const aspas = mapped(
     table.aspas,
     (aspa) =>
-      `{ "customer_asid": ${aspa.customer}${provenanceMembers(aspa)}, "providers": [ ${aspa.providers.join(', ')} ] }`,
+      `{ "customer_asid": ${aspa.customer}${taMember(aspa.trustAnchor)}${expiresMember(aspa.expires)}, "providers": [ ${aspa.providers.join(', ')} ] }`,
   );
   yield* jsonList('roas', indent, vrps, ',');
   yield* jsonList('bgpsec_keys', indent, keys, ',');
@@ -106,7 +105,7 @@ function* json(table: Table, { generated, position }: About): Iterable<string> {
     serial: position?.serial,
   };
   yield `{\n\t"metadata": ${JSON.stringify(metadata, null, '\t').replaceAll('\n', '\n\t')},\n`;
-  yield* jsonLists(table, '\t');
+  yield* jsonLists(table, '\t', UNKNOWN_ANCHOR);
   yield '}\n';
 }
 
