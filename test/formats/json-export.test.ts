@@ -130,3 +130,28 @@ describe('a file is refused whole', () => {
     ).toMatch(/^limit: more than 1,000 trust anchors/);
   });
 });
+
+test.each([
+  [[[9, 5]], 5],
+  [[[5, 9]], 5],
+  [[[9, undefined]], 9],
+  [
+    [
+      [9, 3],
+      [6, 7],
+    ],
+    6,
+  ],
+  [
+    [
+      [9, 3],
+      [undefined, undefined],
+    ],
+    undefined,
+  ],
+])('jsonext sources that expire and go stale on the days %j last until day %s', async (days, last) => {
+  const time = (day?: number) => day && `2026-01-0${day}T00:00:00Z`;
+  const source = days.map(([notAfter, stale]) => ({ chainValidity: { notAfter: time(notAfter) }, stale: time(stale) }));
+  const { table } = await read({ roas: [{ ...GOOD, source }] });
+  expect(table.ipv4.expires[0]).toBe(last ? Date.UTC(2026, 0, last) / 1000 : 2 ** 32 - 1);
+});

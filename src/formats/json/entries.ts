@@ -14,7 +14,7 @@ export function isObject(value: unknown): value is JsonObject {
 }
 
 const VRP_MEMBERS = new Names('asn', 'prefix', 'maxLength', 'ta', 'expires', 'notAfter', 'source');
-const SOURCE_MEMBERS = new Names('tal', 'chainValidity');
+const SOURCE_MEMBERS = new Names('tal', 'chainValidity', 'stale');
 const VALIDITY_MEMBERS = new Names('notAfter');
 
 /** Reads the members that entries of every kind share. */
@@ -33,6 +33,7 @@ class EntryScanner {
   ];
   readonly #tal = new Field();
   readonly #notAfter = new Field();
+  readonly #stale = new Field();
 
   /** False if the value is no object. */
   scan(cursor: Cursor): boolean {
@@ -48,30 +49,36 @@ class EntryScanner {
     return true;
   }
 
-  /** Routinator's jsonext lists each object that yields the entry. The one that lasts longest counts. */
+  /**
+   * Routinator's jsonext lists each object that yields the entry. An object lasts until its chain expires or a
+   * publication point on that chain goes stale, and the one that lasts longest counts.
+   */
   #sources(cursor: Cursor): void {
     if (!enter(cursor, OPEN_ARRAY)) return;
     this.sourced = true;
     let latest = 0;
     for (let first = true; cursor.more(CLOSE_ARRAY, first); first = false) {
       if (!this.#source(cursor)) continue;
-      const time = this.#notAfter.time();
-      const expires = time === BAD ? NEVER : time;
+      const notAfter = this.#notAfter.time();
+      const stale = this.#stale.time();
+      const staleFirst = stale !== BAD && stale < notAfter;
+      const expires = staleFirst ? stale : notAfter === BAD ? NEVER : notAfter;
       if (expires <= latest) continue;
       latest = expires;
-      this.entry.expires.copy(this.#notAfter);
+      this.entry.expires.copy(staleFirst ? this.#stale : this.#notAfter);
       this.entry.trustAnchor.copy(this.#tal);
     }
   }
 
   #source(cursor: Cursor): boolean {
     if (!enter(cursor, OPEN_OBJECT)) return false;
-    this.#tal.kind = this.#notAfter.kind = FieldKind.Absent;
+    this.#tal.kind = this.#notAfter.kind = this.#stale.kind = FieldKind.Absent;
     for (let first = true; cursor.more(CLOSE_OBJECT, first); first = false) {
       const member = cursor.name(SOURCE_MEMBERS);
       if (member < 0) cursor.skip();
       else if (member === 0) cursor.field(this.#tal);
-      else this.#validity(cursor);
+      else if (member === 1) this.#validity(cursor);
+      else cursor.field(this.#stale);
     }
     return true;
   }
