@@ -76,6 +76,10 @@ export class Collector {
     return this.#builder.size;
   }
 
+  get skipped(): number {
+    return this.#skipped;
+  }
+
   /** Whether `name` is new, and the start of a trust anchor's name that is not. */
   beginsAnchor(name: string): boolean {
     const known = [...this.#anchors.values()].flat().map(({ bytes }) => decodeText(bytes));

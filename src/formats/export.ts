@@ -13,6 +13,8 @@ export interface Export {
   readonly validUntil?: number;
   /** It has no list of VRPs, not even an empty one: only router keys or ASPAs. */
   readonly supplement?: boolean;
+  /** It is just `[]`, which does not say what it is a list of. It counts as a supplement. */
+  readonly blank?: boolean;
   /** Entries left out because they cannot be right, and the first few in words. */
   readonly skipped: number;
   readonly examples: readonly string[];

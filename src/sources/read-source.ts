@@ -43,6 +43,13 @@ export async function readSource(location: Location, options: ReadOptions = {}):
     return fetchCleanTable(location.address, options).catch((error) => Promise.reject(locate(error, location.name)));
   }
   const { content, modified } = await readDocument(EXPORT_READER, location, options);
-  for (const warning of warningsOf(content)) options.onWarning?.(warning);
-  return { ...content, modified };
+  return { ...standingAlone(content, location.name, options), modified };
+}
+
+/** Checks an export that is to be used by itself, not in a union, and passes on its warnings. */
+export function standingAlone(content: Export, name: string, { onWarning }: ReadOptions): Export {
+  if (content.blank)
+    throw new InputError('unknown-format', `${name}: it is an empty list, []; its writer may have no data yet`);
+  for (const warning of warningsOf(content)) onWarning?.(warning);
+  return content;
 }

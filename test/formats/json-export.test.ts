@@ -105,7 +105,6 @@ describe('a file is refused whole', () => {
     ['{"roas": []}\n{"roas": []}', /^syntax: line 2, column 1: .*the end of the file/],
     ['{"roas": []}\0\0\0', /^syntax: line 1, column 13/],
     ['{}', /^unknown-format: line 1, column 1: this JSON is not a validator's export/],
-    ['[]', /^unknown-format/],
     ['[1, {"a": 2}]', /^unknown-format/],
     ['{"metadata": {"roas": []}}', /^unknown-format/],
     ['{"aspas": [], "roas": null}', /^unknown-format: line 1, column 23: "roas" is not a list/],

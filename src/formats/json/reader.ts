@@ -2,6 +2,7 @@
 
 import type { InputError } from '../../runtime/errors.ts';
 import { NEVER } from '../../table/records.ts';
+import { vrpCount } from '../../table/table.ts';
 import { Collector } from '../collector.ts';
 import { type Export, type ExportReader, refusal } from '../export.ts';
 import { BAD, Field } from '../field.ts';
@@ -54,16 +55,19 @@ export class JsonReader implements ExportReader {
     }
     if (lists.length === 0 && fact('.slurmVersion'))
       throw unusable('this is a SLURM file, not an export; pass it with --slurm');
-    // A bare array is an export only if something in it says so.
-    if (lists.length === 0 || this.#found.get('')?.list?.size === 0) {
+    const bare = this.#found.get('')?.list;
+    if (lists.length === 0 || (bare?.size === 0 && bare.skipped > 0)) {
       throw unusable('this JSON is not a validator\'s export: it has no list of VRPs ("roas"), router keys or ASPAs');
     }
     const metadata = fact('.metadata');
+    const result = Collector.finish(
+      lists,
+      readMetadata({ generated: fact('.generated'), ...(isObject(metadata) ? metadata : {}) }),
+    );
+    // Only its entries tell what a bare array is a list of.
+    if (bare) return { ...result, supplement: vrpCount(result.table) === 0, ...(bare.size === 0 && { blank: true }) };
     const supplement = ![...this.#found].some(([path, { list }]) => list && /vrps|mixed/.test(LISTS.get(path) ?? ''));
-    return Collector.finish(lists, {
-      ...readMetadata({ generated: fact('.generated'), ...(isObject(metadata) ? metadata : {}) }),
-      supplement,
-    });
+    return { ...result, supplement };
   }
 
   #visit(cursor: Cursor, path: string): Visitor | undefined {
