@@ -11,7 +11,7 @@ import { EMPTY_TABLE, type Table } from '../table/table.ts';
 import { auditText } from './audit-text.ts';
 import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { Exit, note, print, printAll, printJson, progress } from './output.ts';
-import { read } from './read.ts';
+import { checkOneReader, read, STANDARD_INPUT } from './read.ts';
 
 interface AuditFlags extends ClientFlags {
   readonly policy: Policy;
@@ -78,7 +78,8 @@ async function loadTables(source: string, flags: AuditFlags): Promise<{ today: T
 
 export async function audit(source: string, routes: string, flags: AuditFlags): Promise<number> {
   const { list, json } = flags;
-  const name = routes === '-' ? 'standard input' : routes;
+  checkOneReader(source, routes, flags.against);
+  const name = routes === '-' ? STANDARD_INPUT : routes;
   const loading = loadTables(source, flags);
   const auditing = auditTables(loading, routes === '-' ? process.stdin : routes, {
     ...flags,

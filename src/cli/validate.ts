@@ -8,7 +8,7 @@ import { describeRecord, type Vrp } from '../table/records.ts';
 import { originText, REASON_WORDS } from './audit-text.ts';
 import type { ClientFlags } from './client-options.ts';
 import { Exit, note, print, progress } from './output.ts';
-import { read } from './read.ts';
+import { checkOneReader, read, STANDARD_INPUT } from './read.ts';
 
 type Line = (index: OriginIndex, route: { prefix: Prefix; origin: number | null }) => string;
 
@@ -55,9 +55,14 @@ async function validateStream(index: OriginIndex, line: Line): Promise<number> {
     output = '';
     if (!process.stdout.isTTY) progress(`${count.toLocaleString('en')} routes`);
   })
-    .catch((error) => Promise.reject(locate(error, 'standard input')))
+    .catch((error) => Promise.reject(locate(error, STANDARD_INPUT)))
     .finally(progress);
   for (const [kind, times] of skipped) warning(`skipped ${kind}: ${times}`);
+  if (count === 0 && skipped.size > 0)
+    throw new InputError(
+      'unknown-format',
+      `${STANDARD_INPUT}: it holds no routes; give a table dump or a list of routes`,
+    );
   return Number(process.exitCode ?? Exit.Done);
 }
 
@@ -66,6 +71,7 @@ async function routeOf(words: readonly string[]): Promise<Route> {
   let problem = 'give a route, such as 192.0.2.0/24 AS64496';
   await readRoutes([Buffer.from(words.join(' '))], {
     route: (route) => {
+      if (found) throw new InputError('invalid-argument', 'give one route, or several on standard input');
       found = route;
     },
     badLine: (line) => {
@@ -83,6 +89,7 @@ export async function validate(
   words: string[],
   flags: ClientFlags & { json?: boolean },
 ): Promise<number> {
+  checkOneReader(source, words.length > 0 ? undefined : '-');
   const route = words.length > 0 ? await routeOf(words) : undefined;
   const index = runWhole(OriginIndex.of((await read(source, flags)).table));
   if (!route) return validateStream(index, flags.json ? jsonLine : plainLine);

@@ -6,8 +6,15 @@ import { InputError, reason, systemCode } from '../runtime/errors.ts';
 
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
-/** The first `size` bytes, or all if there are fewer, and the stream again from its start. */
-export async function peek(chunks: Chunks, size: number): Promise<[head: Buffer, whole: AsyncIterable<Uint8Array>]> {
+/**
+ * The first `size` bytes, or all if there are fewer, and the stream again from its start. It waits for no more once
+ * the bytes so far are `enough`, since the writer may be a person who waits for an answer.
+ */
+export async function peek(
+  chunks: Chunks,
+  size: number,
+  enough?: (head: Buffer) => boolean,
+): Promise<[head: Buffer, whole: AsyncIterable<Uint8Array>]> {
   const rest = (async function* () {
     yield* chunks;
   })();
@@ -17,6 +24,7 @@ export async function peek(chunks: Chunks, size: number): Promise<[head: Buffer,
     if (done) break;
     parts.push(Buffer.from(value));
     length += value.length;
+    if (enough?.(Buffer.concat(parts))) break;
   }
   const head = parts.length === 1 ? parts[0] : Buffer.concat(parts);
   const whole = async function* (): AsyncIterable<Uint8Array> {
@@ -35,8 +43,12 @@ const OTHER_PACKERS: ReadonlyArray<[magic: RegExp, name: string, command: string
   [/^425a683[1-9]/, 'bzip2', 'bzcat'],
   [/^fd377a585a00/, 'xz', 'xzcat'],
   [/^28b52ffd/, 'zstd', 'zstdcat'],
-  [/^504b0304/, 'zip', 'unzip -p'],
+  [/^504b0304/, 'zip', 'unzip -p, or save a spreadsheet as CSV'],
 ];
+
+/** Where a tar archive has the word ustar. Before it stands a file's name, padded with zeros. */
+const TAR_MAGIC = { start: 257, end: 262 };
+const LONGEST_MAGIC = 6;
 
 /** A .gz file sent with Content-Encoding: gzip has two layers. */
 const GZIP_LAYERS = 2;
@@ -62,10 +74,20 @@ async function* gunzip(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Ar
   }
 }
 
+function endsTextLine(head: Buffer): boolean {
+  return head.length >= LONGEST_MAGIC && head.at(-1) === 0x0a && !head.includes(0);
+}
+
 /** Undoes gzip, which is told from the content. */
 export async function* unpacked(chunks: Chunks, layers = GZIP_LAYERS): AsyncIterable<Uint8Array> {
-  const [head, whole] = await peek(chunks, 6);
-  const magic = head.toString('hex');
+  const [head, whole] = await peek(chunks, TAR_MAGIC.end + 1, endsTextLine);
+  const magic = head.toString('hex', 0, LONGEST_MAGIC);
+  if (head.toString('latin1', TAR_MAGIC.start, TAR_MAGIC.end) === 'ustar' && head.includes(0)) {
+    const advice = 'list its files with tar -tf ARCHIVE, and unpack the one to read with tar -xOf ARCHIVE FILE';
+    throw new InputError('unknown-format', `this is a tar archive; ${advice}`);
+  }
+  if (magic.startsWith('d0cf11e0'))
+    throw new InputError('unknown-format', 'this is an Excel or other Office document; save it as CSV');
   const [, name, command] = OTHER_PACKERS.find(([pattern]) => pattern.test(magic)) ?? [];
   if (name)
     throw new InputError('unknown-format', `this is ${name} data, and only gzip is read; unpack it with ${command}`);

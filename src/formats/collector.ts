@@ -15,7 +15,7 @@ import {
   toHex,
   vrpFault,
 } from '../table/records.ts';
-import { capProviders, EMPTY_TABLE, type Table } from '../table/table.ts';
+import { capProviders, EMPTY_TABLE, sizeOf, type Table, vrpCount } from '../table/table.ts';
 import { type Export, UNKNOWN_ANCHOR } from './export.ts';
 import { BAD, decodeText, Field, FieldKind, shortened } from './field.ts';
 import { decodeBase64, decodeSki } from './key-text.ts';
@@ -24,6 +24,8 @@ import { decodeBase64, decodeSki } from './key-text.ts';
 export class Entry {
   readonly asn = new Field();
   readonly prefix = new Field();
+  /** Where `prefix` is only the address. */
+  readonly length = new Field();
   readonly maxLength = new Field();
   readonly trustAnchor = new Field();
   readonly expires = new Field();
@@ -31,6 +33,7 @@ export class Entry {
   clear(): void {
     this.asn.kind =
       this.prefix.kind =
+      this.length.kind =
       this.maxLength.kind =
       this.trustAnchor.kind =
       this.expires.kind =
@@ -65,6 +68,7 @@ export class Collector {
   readonly #brokenCustomers = new Set<number>();
   readonly #examples: string[] = [];
   #skipped = 0;
+  #firstBadVrp: string | undefined;
 
   /** `place` says where the current entry is. */
   constructor(place: () => string) {
@@ -80,6 +84,11 @@ export class Collector {
     return this.#skipped;
   }
 
+  /** Whether an entry that was meant for a VRP is among those. */
+  get skippedVrp(): boolean {
+    return this.#firstBadVrp !== undefined;
+  }
+
   /** Whether `name` is new, and the start of a trust anchor's name that is not. */
   beginsAnchor(name: string): boolean {
     const known = [...this.#anchors.values()].flat().map(({ bytes }) => decodeText(bytes));
@@ -91,20 +100,29 @@ export class Collector {
     if (++this.#skipped > HOPELESS) throw tooManyBad(`more than ${HOPELESS}`, this.#examples);
   }
 
+  skipVrp(why: string): void {
+    this.#firstBadVrp ??= `${this.#place()}: ${why}`;
+    this.skip(why);
+  }
+
   vrp(entry: Entry): void {
-    const asn = entry.asn.asn();
-    const maxLength = entry.maxLength.integer();
+    const whole = entry.prefix.prefix(this.#prefix);
+    const isPrefix = whole || entry.prefix.prefix(this.#prefix, entry.length);
+    // rtrclient is what gives the length apart, and it prints an ASN as a signed number.
+    const asn = whole ? entry.asn.asn() : entry.asn.signedAsn();
+    // A ROA need not have a max length (RFC 9582 section 4.3.2.2).
+    const maxLength = entry.maxLength.isEmpty ? this.#prefix.length : entry.maxLength.integer();
     const expires = entry.expires.time();
-    if (!entry.prefix.prefix(this.#prefix)) this.skip(entry.prefix.complaint('prefix', 'ADDRESS/LENGTH'));
-    else if (asn === BAD) this.skip(entry.asn.complaint('ASN', AN_ASN));
-    else if (maxLength === BAD) this.skip(entry.maxLength.complaint('max length', 'a whole number'));
-    else if (expires === BAD) this.skip(entry.expires.complaint('expiry', A_TIME));
+    if (!isPrefix) this.skipVrp(entry.prefix.complaint('prefix', 'ADDRESS/LENGTH'));
+    else if (asn === BAD) this.skipVrp(entry.asn.complaint('ASN', AN_ASN));
+    else if (maxLength === BAD) this.skipVrp(entry.maxLength.complaint('max length', 'a whole number'));
+    else if (expires === BAD) this.skipVrp(entry.expires.complaint('expiry', A_TIME));
     else this.decodedVrp(this.#prefix, maxLength, asn, expires, this.#anchor(entry.trustAnchor));
   }
 
   decodedVrp(prefix: Prefix, maxLength: number, asn: number, expires: number, anchor: number): void {
     const fault = vrpFault(prefix, maxLength);
-    if (fault) this.skip(`${formatPrefix(prefix)} max ${maxLength} AS${asn}: ${fault}`);
+    if (fault) this.skipVrp(`${formatPrefix(prefix)} max ${maxLength} AS${asn}: ${fault}`);
     else this.#builder.addVrp(prefix, maxLength, asn, expires, anchor);
   }
 
@@ -195,6 +213,9 @@ export class Collector {
       skipped++;
       examples.push(why);
     });
+    const lostVrps = vrpCount(table) === 0 && collectors.find((collector) => collector.#firstBadVrp);
+    if (lostVrps) throw noneReadable('VRPs', lostVrps.#firstBadVrp);
+    if (skipped > 0 && sizeOf(table) === 0) throw noneReadable('entries', examples[0]);
     const warnings = [...(about.warnings ?? []), ...keyWarnings(table)];
     return { ...about, table, skipped, examples: examples.slice(0, EXAMPLES), warnings };
   }
@@ -247,6 +268,14 @@ function tooManyBad(count: string, [example]: readonly string[]): InputError {
   return new InputError(
     'bad-entries',
     `${count} entries cannot be right, which is over 1%; check what wrote the export. The first is at ${example}`,
+  );
+}
+
+/** What cannot be read must not pass for an empty table. */
+function noneReadable(what: string, example: string | undefined): InputError {
+  return new InputError(
+    'bad-entries',
+    `none of its ${what} can be right; check what wrote it. The first is at ${example}`,
   );
 }
 

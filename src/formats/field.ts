@@ -1,7 +1,7 @@
 // One value of an entry, left where it lies in the read buffer, and its readings as number, prefix or time.
 
 import { quote } from '../runtime/errors.ts';
-import { type PrefixSlot, scanPrefix } from '../table/prefix.ts';
+import { addressBits, type PrefixSlot, scanAddress, scanPrefix } from '../table/prefix.ts';
 import { MAX_ASN, NEVER } from '../table/records.ts';
 
 export const FieldKind = { Absent: 0, Text: 1, Number: 2, Other: 3 } as const;
@@ -63,6 +63,11 @@ export class Field {
     this.number = number;
   }
 
+  /** It is there, and holds nothing. */
+  get isEmpty(): boolean {
+    return this.kind === FieldKind.Text && this.start === this.end;
+  }
+
   text(): string {
     return this.kind === FieldKind.Absent ? '' : decodeText(this.bytes.subarray(this.start, this.end));
   }
@@ -96,8 +101,26 @@ export class Field {
     return asn <= MAX_ASN ? asn : BAD;
   }
 
-  prefix(into: PrefixSlot): boolean {
-    return this.kind === FieldKind.Text && scanPrefix(this.bytes, this.start, this.end, into);
+  /** As `asn`, but a negative number is one of 2^31 or more that was printed as a signed integer. */
+  signedAsn(): number {
+    if (this.kind !== FieldKind.Text || this.bytes[this.start] !== 0x2d) return this.asn();
+    const size = this.#digits(this.start + 1, this.end);
+    return size > 0 && size <= 2 ** 31 ? 2 ** 32 - size : BAD;
+  }
+
+  /** ADDRESS/LENGTH, or an address whose `length` stands apart. */
+  prefix(into: PrefixSlot, length?: Field): boolean {
+    if (this.kind !== FieldKind.Text) return false;
+    if (scanPrefix(this.bytes, this.start, this.end, into)) return true;
+    if (!length || !scanAddress(this.bytes, this.start, this.end, into)) return false;
+    into.length = length.#slashed();
+    return into.length !== BAD && into.length <= addressBits(into.family);
+  }
+
+  /** 24 or /24. */
+  #slashed(): number {
+    const slash = this.kind === FieldKind.Text && this.bytes[this.start] === 0x2f;
+    return slash ? this.#digits(this.start + 1, this.end) : this.integer();
   }
 
   /** Unix seconds from a number or from ISO 8601, taken as UTC without a zone. No time at all is `NEVER`. */

@@ -15,12 +15,15 @@ export class LineSplitter {
   /** Of the line being reported, from 1. */
   number = 1;
   readonly #events: LineEvents;
-  readonly #partial = Buffer.allocUnsafe(MAX_LINE_BYTES);
+  readonly #limit: number;
+  readonly #partial: Buffer;
   /** Bytes of the current line in earlier chunks. Past the limit they are only counted. */
   #carried = 0;
   #afterCr = false;
 
-  constructor(events: LineEvents) {
+  constructor(events: LineEvents, limit = MAX_LINE_BYTES) {
+    this.#limit = limit;
+    this.#partial = Buffer.allocUnsafe(limit);
     this.#events = events;
   }
 
@@ -36,7 +39,7 @@ export class LineSplitter {
     for (let at = start; at < bytes.length; at++) {
       const byte = bytes[at];
       if (byte > CR || (byte !== LF && byte !== CR)) continue;
-      if (this.#carried === 0 && at - start <= MAX_LINE_BYTES) {
+      if (this.#carried === 0 && at - start <= this.#limit) {
         this.#events.line(bytes, start, at);
       } else {
         this.#carry(bytes, start, at);
@@ -54,13 +57,13 @@ export class LineSplitter {
   end(): void {
     const length = this.#carried;
     this.#carried = 0;
-    if (length > 0 && length <= MAX_LINE_BYTES) this.#events.line(this.#partial, 0, length);
+    if (length > 0 && length <= this.#limit) this.#events.line(this.#partial, 0, length);
   }
 
   #carry(bytes: Buffer, start: number, end: number): void {
     const before = this.#carried;
     this.#carried += end - start;
-    if (this.#carried <= MAX_LINE_BYTES) bytes.copy(this.#partial, before, start, end);
-    else if (before <= MAX_LINE_BYTES) this.#events.tooLong();
+    if (this.#carried <= this.#limit) bytes.copy(this.#partial, before, start, end);
+    else if (before <= this.#limit) this.#events.tooLong();
   }
 }

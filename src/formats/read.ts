@@ -7,12 +7,11 @@ import { CsvReader } from './csv.ts';
 import { asUtf8 } from './encoding.ts';
 import { type Export, type ExportReader, refusal } from './export.ts';
 import { JsonReader } from './json/reader.ts';
+import { looksLikeRouterConfig, RouterConfigReader } from './router-config.ts';
+import { opensJson, refuseBinary, SNIFF_BYTES } from './sniff.ts';
 
 /** As stored and after gzip. The largest real export, Routinator's jsonext, has about 470 MB. */
 const MAX_EXPORT_BYTES = 2 ** 31;
-
-/** The format must show itself within this many bytes. */
-const SNIFF_BYTES = 16 * 1024;
 
 /** Unpacked and in UTF-8, with its first bytes. Throws for what is plainly no data file. */
 export async function openText(
@@ -35,18 +34,9 @@ export async function openText(
 
 function readerFor(head: Buffer): ExportReader {
   if (looksLikeDer(head)) return new CcrReader();
-  const text = head.toString('latin1');
-  // Some dn42 files open with comments.
-  const preamble = /^(?:[ \t\r\n]|\/\/.*)*/.exec(text)?.[0] ?? '';
-  if (preamble.length < text.length && !'{['.includes(text[preamble.length])) return new CsvReader();
-  // The rest of an unfinished comment would be read as data.
-  if (preamble.length === SNIFF_BYTES && preamble.includes('//')) {
-    const problem = `it begins with more than the limit of ${SNIFF_BYTES / 1024} KiB of comments; remove them`;
-    throw refusal('limit', 'line 1, column 1', problem);
-  }
-  // Blanked where they lie in the first chunk, which keeps lines and columns right.
-  head.write(preamble.replace(/[^\n]/g, ' '), 'latin1');
-  return new JsonReader();
+  if (opensJson(head)) return new JsonReader();
+  refuseBinary(head);
+  return looksLikeRouterConfig(head.toString('latin1')) ? new RouterConfigReader() : new CsvReader();
 }
 
 /** Reads a whole export, or throws an `InputError`. */

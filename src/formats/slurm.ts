@@ -21,6 +21,7 @@ import { ignore, JsonStream, type Visitor } from './json/stream.ts';
 import { decodeBase64, decodeSki } from './key-text.ts';
 import { openText } from './read.ts';
 import { SlurmEntry, show } from './slurm-entry.ts';
+import { opensJson, refuseBinary } from './sniff.ts';
 
 /** Removes the records of its kind that match every member it has. For ASPAs, `asn` is the customer. */
 export interface Filter {
@@ -210,7 +211,9 @@ class SlurmReader {
 /** Reads a whole SLURM file, or throws an `InputError` that names the entry and the value. */
 export async function readSlurm(chunks: Chunks): Promise<Slurm> {
   const reader = new SlurmReader();
-  for await (const chunk of (await openText(chunks, MAX_SLURM_BYTES))[1]) reader.stream.write(chunk);
+  const [head, whole] = await openText(chunks, MAX_SLURM_BYTES);
+  if (!opensJson(head)) refuseBinary(head);
+  for await (const chunk of whole) reader.stream.write(chunk);
   return reader.end();
 }
 

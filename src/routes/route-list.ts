@@ -1,43 +1,52 @@
-// Routes in text, one per line: PREFIX ASN in either order, ADDRESS LENGTH ASN, RIS whois and pyasn dumps, and the
-// output of `bgpdump -m`.
+// Routes in text, one per line: under a header, as JSON objects, or in a layout that needs no names.
 
+import { CsvRow } from '../formats/csv-row.ts';
+import { refusal } from '../formats/export.ts';
 import { decodeText } from '../formats/field.ts';
+import { holdsPrefix, isFiller } from '../formats/header.ts';
 import { LineSplitter, MAX_LINE_BYTES } from '../formats/lines.ts';
-import { InputError, quote } from '../runtime/errors.ts';
-import { addressBits, formatPrefix, hasHostBits, scanAddress, scanPrefix, truncate } from '../table/prefix.ts';
-import { scanAsn } from '../table/records.ts';
-import { originOf, scanPath } from './as-path.ts';
-import { Route, type RouteEvents, type RouteReader } from './route.ts';
+import { OpenRecord } from '../formats/open-record.ts';
+import { quote } from '../runtime/errors.ts';
+import { AMBIGUOUS, BareLines, type RisEvidence } from './bare-lines.ts';
+import type { RouteEvents, RouteReader } from './route.ts';
+import { fittingHeader, type Heading, type RouteHeader, wholeHeader } from './route-header.ts';
+import { RouteMaker } from './route-maker.ts';
+import { RouteObjects } from './route-objects.ts';
+import { refuseRouterScreen } from './router-screens.ts';
 
-const Class = { Word: 0, Gap: 1, Comment: 2, OpenSet: 3 } as const;
-
-const CLASSES = Uint8Array.from({ length: 256 }, (_, byte) => {
-  const character = String.fromCharCode(byte);
-  if (' \t,;|"'.includes(character)) return Class.Gap;
-  return character === '#' ? Class.Comment : character === '{' ? Class.OpenSet : Class.Word;
-});
-
-const BAR = 0x7c;
-const MOST_WORDS = 3;
-/** Far above what registries have handed out, yet where 64.496 and 64496.0 land. */
-const UNASSIGNED = { from: 2 ** 19, to: 2 ** 32 - 2 ** 16 };
-const FORMS = 'write PREFIX ASN, ASN PREFIX or ADDRESS LENGTH ASN';
+const TITLE_LINES = 100;
+/** So many of the last comments above the first row may be a header. */
+const COMMENT_LINES = 10;
+/** So many bad lines are tried as a new header. That is slow, and a file of rubbish has only such lines. */
+const LATER_HEADERS = 1000;
+const COMMENT = /^;|^[\s"]*(#|%|\/\/)/;
+const JSON_OBJECT = /^\{\s*"/;
+/** Titles that say only what the list is need no header under them. */
+const PLAIN_TITLE = /^sep=.$|^\D*(prefix|address|network)\D*$/i;
 
 export class RouteListReader implements RouteReader {
   readonly #events: RouteEvents;
-  readonly #route = new Route();
+  readonly #maker: RouteMaker;
+  readonly #bare: BareLines;
+  readonly #objects: RouteObjects;
   readonly #lines = new LineSplitter({
     line: (bytes, start, end) => this.#line(bytes, start, end),
-    tooLong: () => this.#bad(`it is longer than the limit of ${MAX_LINE_BYTES / 1024} KiB`),
+    tooLong: () => this.#tooLong(),
   });
-  readonly #starts = new Int32Array(MOST_WORDS + 1);
-  readonly #ends = new Int32Array(MOST_WORDS + 1);
-  #bytes: Buffer = Buffer.alloc(0);
-  #anyRoute = false;
-  #warned = false;
+  readonly #row = new CsvRow();
+  /** The lines above the first row, until that shows what they were. */
+  #headings: Heading[] | undefined = [];
+  #header: RouteHeader | undefined;
+  #json = false;
+  #ris: RisEvidence = 'none';
+  #open: OpenRecord | undefined;
+  #badLines = 0;
 
   constructor(events: RouteEvents) {
     this.#events = events;
+    this.#maker = new RouteMaker(events);
+    this.#bare = new BareLines(this.#maker, events);
+    this.#objects = new RouteObjects(this.#maker);
   }
 
   write(chunk: Uint8Array): void {
@@ -46,132 +55,100 @@ export class RouteListReader implements RouteReader {
 
   end(): void {
     this.#lines.end();
+    if (this.#open) throw this.#open.neverClosed();
+    this.#closeHeadings();
   }
 
-  #bad(problem: string): void {
-    this.#events.badLine(`line ${this.#lines.number}: ${problem}`);
+  #tooLong(): void {
+    this.#closeHeadings();
+    this.#events.badLine(`line ${this.#lines.number}: it is longer than the limit of ${MAX_LINE_BYTES / 1024} KiB`);
   }
 
   #line(bytes: Buffer, start: number, end: number): void {
-    this.#bytes = bytes;
-    const count = this.#split(start, end);
-    if (count === 0 || this.#isComment(start)) return;
-    const bgpdump = count > MOST_WORDS && bytes[this.#ends[0]] === BAR;
-    const problem = bgpdump ? this.#readBgpdump(start, end) : this.#readWords(count);
-    if (problem === undefined) return;
-    const text = decodeText(bytes.subarray(start, end));
-    const header = !this.#anyRoute && /^sep=.$|^\D*(prefix|address|network)\D*$/i.test(text.slice(0, 200));
-    // Its max lengths would pass for the peer counts of a RIS dump.
-    if (header && /max.{0,8}len/i.test(text))
-      throw new InputError(
-        'unknown-format',
-        'this is a list of VRPs, not of routes; the table comes first, then the routes',
-      );
-    if (!header) this.#bad(`${quote(text)}: ${problem}`);
+    if (this.#headings && !this.#isFirstRow(bytes.subarray(start, end), this.#headings)) return;
+    let problem: string | undefined;
+    if (this.#header) problem = this.#underHeader(bytes, start, end, this.#header);
+    else if (this.#json) problem = this.#objects.readLine(decodeText(bytes.subarray(start, end)));
+    else problem = this.#bare.read(bytes, start, end, this.#ris);
+    if (problem !== undefined) this.#notARoute(bytes.subarray(start, end), problem);
   }
 
-  #found(): undefined {
-    this.#anyRoute = true;
-    this.#events.route(this.#route);
-  }
-
-  /** `#`, and at the start of a line also the `%` of RIS, the `;` of pyasn, and `//`. */
-  #isComment(start: number): boolean {
-    const byte = this.#bytes[this.#starts[0]];
-    return this.#bytes[start] === 0x3b || byte === 0x25 || (byte === 0x2f && this.#bytes[this.#starts[0] + 1] === 0x2f);
-  }
-
-  #split(start: number, end: number): number {
-    const bytes = this.#bytes;
-    let count = 0;
-    for (let at = start; count <= MOST_WORDS; count++) {
-      while (at < end && CLASSES[bytes[at]] === Class.Gap) at++;
-      if (at === end || CLASSES[bytes[at]] === Class.Comment) break;
-      this.#starts[count] = at;
-      if (CLASSES[bytes[at]] === Class.OpenSet) while (at < end && bytes[at] !== 0x7d) at++;
-      if (at < end) at++;
-      while (at < end && CLASSES[bytes[at]] === Class.Word) at++;
-      this.#ends[count] = at;
+  #isFirstRow(line: Buffer, headings: Heading[]): boolean {
+    const { number } = this.#lines;
+    const text = decodeText(line).trim();
+    if (isFiller(text)) return false;
+    const isComment = COMMENT.test(text);
+    if (isComment && /^\W*%.*\b(RIS|rispeers|Routing Information Service)\b/.test(text)) this.#ris = 'banner';
+    if (!isComment) refuseRouterScreen(text);
+    this.#json = JSON_OBJECT.test(text);
+    if (!isComment && (this.#json || holdsPrefix(text))) {
+      for (const heading of this.#json ? [] : headings.toReversed()) this.#header ??= fittingHeader(heading, line);
+      this.#closeHeadings();
+      return true;
     }
-    return count;
-  }
-
-  /** Reports the route, or returns what is wrong. */
-  #readWords(count: number): string | undefined {
-    const bytes = this.#bytes;
-    const starts = this.#starts;
-    const ends = this.#ends;
-    const { prefix } = this.#route;
-    if (count < 2 || count > MOST_WORDS) return FORMS;
-    if (scanPrefix(bytes, starts[0], ends[0], prefix))
-      return count === 2 ? this.#readOrigin(1) : `it has an extra column; ${FORMS}`;
-    // A RIS whois dump adds the number of peers that see the route.
-    if (scanPrefix(bytes, starts[1], ends[1], prefix))
-      return count === 2 || this.#number(2) >= 0 ? this.#readOrigin(0) : FORMS;
-    if (count === 2 || !scanAddress(bytes, starts[0], ends[0], prefix)) return `it has no valid prefix; ${FORMS}`;
-    prefix.length = this.#number(1);
-    const bits = addressBits(prefix.family);
-    return prefix.length < 0 || prefix.length > bits ? `the length must be from 0 to ${bits}` : this.#readOrigin(2);
-  }
-
-  /** Up to nine digits, or -1. */
-  #number(word: number): number {
-    let value = 0;
-    for (let at = this.#starts[word]; at < this.#ends[word]; at++) {
-      const digit = this.#bytes[at] - 0x30;
-      if (digit >>> 0 > 9 || value >= 1e8) return -1;
-      value = value * 10 + digit;
+    const header = isComment ? undefined : wholeHeader(line, number);
+    if (header) {
+      this.#header = header;
+      this.#headings = undefined;
+    } else {
+      const comments = headings.filter((heading) => heading.isComment);
+      if (comments.length === COMMENT_LINES) headings.splice(headings.indexOf(comments[0]), 1);
+      if (headings.push({ number, text, isComment }) > TITLE_LINES) this.#closeHeadings();
     }
-    return value;
+    return false;
   }
 
-  #readOrigin(word: number): string | undefined {
-    const bytes = this.#bytes;
-    const route = this.#route;
-    const start = this.#starts[word];
-    const end = this.#ends[word];
-    const origin = bytes[start] === 0x7b && scanPath(bytes, start, end) ? null : scanAsn(bytes, start, end);
-    if (origin === -1) return 'the ASN must be like 64496, AS64496 or 1.10, within 32 bits';
-    if (hasHostBits(route.prefix)) {
-      return `the address has bits set past its length; its network is ${formatPrefix(truncate(route.prefix, route.prefix.length))}`;
+  /** Without a header under them, lines that are no comments were not titles but bad rows. */
+  #closeHeadings(): void {
+    const titles = this.#header ? [] : (this.#headings ?? []).filter(({ isComment }) => !isComment);
+    this.#headings = undefined;
+    for (const { number, text } of titles) {
+      if (this.#ris === 'none' && !text.startsWith('sep=')) this.#ris = 'against';
+      if (PLAIN_TITLE.test(text.slice(0, 200))) continue;
+      const line = Buffer.from(text);
+      const problem = this.#bare.read(line, 0, line.length, this.#ris);
+      if (problem) this.#events.badLine(`line ${number}: ${quote(text)}: ${problem}`);
     }
-    if (
-      origin &&
-      origin >= UNASSIGNED.from &&
-      origin < UNASSIGNED.to &&
-      !this.#warned &&
-      bytes.subarray(start, end).includes(0x2e)
-    ) {
-      this.#warned = true;
-      this.#events.warning(
-        `read ${bytes.toString('latin1', start, end)} as asdot, which is AS${origin}; if it is a plain number, write it without the point`,
-      );
-    }
-    route.origin = origin;
-    route.path = route.peer = route.peerAs = undefined;
-    return this.#found();
   }
 
-  /** Type, time, action, peer, peer AS, prefix, with ADD-PATH an identifier, path, and more. */
-  #readBgpdump(start: number, end: number): string | undefined {
-    const bytes = this.#bytes;
-    const route = this.#route;
-    const bars: number[] = [];
-    for (let at = start; at < end && bars.length < 8; at++) if (bytes[at] === BAR) bars.push(at);
-    const field = (index: number): [start: number, end: number] => [bars[index - 1] + 1, bars[index] ?? end];
-    const action = bars.length < 5 ? '' : bytes.toString('latin1', ...field(2));
-    if (action === 'W' || action === 'STATE') return void this.#events.skipped(`bgpdump ${action} lines`);
-    const pathField = bytes.toString('latin1', start, bars[0]).endsWith('_AP') ? 7 : 6;
-    // bgpdump always goes on after the path, so a line that ends there has been cut.
-    if ((action !== 'B' && action !== 'A') || bars.length <= pathField) return 'it is not a whole line of bgpdump -m';
-    route.peerAs = scanAsn(bytes, ...field(4));
-    route.path = scanPath(bytes, ...field(pathField));
-    if (!scanPrefix(bytes, ...field(5), route.prefix) || route.peerAs < 0 || !route.path)
-      return 'its prefix, peer AS or path cannot be read';
-    // In BGP the bits past the length mean nothing.
-    if (hasHostBits(route.prefix)) Object.assign(route.prefix, truncate(route.prefix, route.prefix.length));
-    route.peer = bytes.toString('latin1', ...field(3));
-    route.origin = originOf(route.path, this.#events.localAs);
-    return this.#found();
+  #underHeader(bytes: Buffer, start: number, end: number, { header, columns, bare }: RouteHeader): string | undefined {
+    const row = this.#row;
+    let whole = true;
+    if (this.#open) {
+      if (!this.#open.add(bytes.subarray(start, end), header, row)) return undefined;
+      this.#open = undefined;
+    } else if (start === end || bytes[start] === 0x23) {
+      return undefined;
+    } else {
+      whole = header.split(row, bytes, start, end);
+    }
+    if (!whole && bare !== 'pair') {
+      this.#open = new OpenRecord(bytes.subarray(start, end), this.#lines.number);
+      return undefined;
+    }
+    const problem = whole ? (header.misfit(row) ?? this.#maker.fromCells(row, columns)) : 'a quote is never closed';
+    const bgpdump = problem !== undefined && /^(TABLE_DUMP|BGP4MP)/.test(bytes.toString('latin1', start, start + 10));
+    if (bgpdump) return this.#bare.read(bytes, start, end, 'against');
+    if (problem === undefined || !bare) return problem;
+    // A row in another layout is tried, but not one that merely lacks a cell.
+    if (bytes[start] === header.separator.delimiter && bytes[start] !== 0x20) return problem;
+    return this.#bare.read(bytes, start, end, bare === 'ris' ? 'banner' : 'against', header.width) && problem;
+  }
+
+  #notARoute(line: Buffer, problem: string): void {
+    const { number } = this.#lines;
+    const text = decodeText(line);
+    const isData = holdsPrefix(text);
+    if (isFiller(text.trim()) || (COMMENT.test(text) && !(isData && text[0] === ';'))) return;
+    if (problem === AMBIGUOUS && !this.#maker.made)
+      throw refusal('unknown-format', `line ${number}`, `${quote(text)}: ${problem}`);
+    // Lists that were joined have a header each.
+    const header = !isData && !this.#json && this.#badLines < LATER_HEADERS && wholeHeader(line, number);
+    if (header) {
+      this.#header = header;
+      return;
+    }
+    this.#badLines++;
+    this.#events.badLine(`line ${number}: ${quote(text)}: ${problem}`);
   }
 }

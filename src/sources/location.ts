@@ -31,6 +31,11 @@ export function parseLocation(text: string): Location {
     throw new InputError('invalid-argument', 'a URL must begin with exactly http:// or https://');
   const [, scheme] = /^([a-z][\w+.-]+):\/\//i.exec(text) ?? [];
   if (text === '') throw new InputError('invalid-argument', 'a source cannot be empty; give a path or a URL');
+  if (text === '-')
+    throw new InputError(
+      'invalid-argument',
+      'standard input cannot be read here; give a path or a URL (./- for a file named -)',
+    );
   if (!scheme) return { kind: 'file', path: text, name: text, key: resolve(text) };
   if (!/^https?$/i.test(scheme))
     throw new InputError(

@@ -34,6 +34,13 @@ describe('audit', () => {
     expect(stdout.split('\n')[1]).toBe('192.0.2.0/24,,invalid,wrong-origin,true,,false,,\'=cmd,1,"1 {2,3}",,,');
   });
 
+  test.each(['json', 'csv'])('reads its own --list %s back', async (format) => {
+    const paths = ['1 2', '1 {2,3}', '', '(65000) 1'].map((path) => `TABLE_DUMP2|0|B|::1|1|192.0.2.0/24|${path}|IGP\n`);
+    const list = await audit(fileOf(`${ROUTES}10.0.0.0/8 {1,2}\n${paths.join('')}`), '--list', format);
+    expect(list.stdout.match(/\/\d/g)).toHaveLength(9);
+    expect(await audit(fileOf(list.stdout), '--list', format)).toEqual(list);
+  });
+
   test('exits 1 only if a proposed table or SLURM file makes a route invalid, and lists those first', async () => {
     const against = await audit('-', '--against', fileOf(exportOf([THEIRS])));
     expect([against.code, against.stdout.split('\n').slice(-4)]).toEqual([
@@ -74,7 +81,7 @@ describe('audit', () => {
 
 describe('serve --routes', () => {
   async function watching(...args: string[]) {
-    const [path, routes] = [fileOf(exportOf([OURS, ...manyVrps(200)])), fileOf('192.0.2.0/24 1\n')];
+    const [path, routes] = [fileOf(exportOf([OURS, ...manyVrps(200)])), fileOf(',prefix,asn\n7,192.0.2.0/24,1\n')];
     const cache = await serve([path, '--routes', routes, ...args]);
     await Promise.all([cache.published(), cache.logged(/^watching 1 /)]);
     const json = async (route: string, init?: RequestInit) =>
@@ -82,6 +89,15 @@ describe('serve --routes', () => {
     return { ...cache, path, routes, json, metrics: async () => (await fetch(`${cache.http}/metrics`)).text() };
   }
   const newlyInvalid = { count: 1, routes: [{ prefix: '192.0.2.0/24', asn: 1, reason: 'wrong-origin' }] };
+
+  test('--check-config names the lines that cannot be read', async () => {
+    const args = ['serve', fileOf(exportOf([OURS])), '--check-config', '--routes'];
+    expect(await rtrelay([...args, fileOf(`${ROUTES}oops\n`)])).toEqual({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining('line 5: "oops"'),
+    });
+  });
 
   test('reports what an update turned invalid, and follows its file', async () => {
     const cache = await watching();

@@ -89,7 +89,44 @@ describe('dump', () => {
   });
 });
 
+describe('- is standard input', () => {
+  const input = JSON.stringify(exportOf([A]));
+
+  test.for<[string, () => string[], string]>([
+    ['dump', () => ['-', '--format', 'bird'], 'route 192.0.2.0/24 max 25 as 1;'],
+    ['validate', () => ['-', '192.0.2.0/25', '1'], ') valid'],
+    ['diff', () => [file(exportOf([])), '-'], '+ 192.0.2.0/24 max 25 AS1'],
+    ['audit', () => [file(exportOf([])), file('192.0.2.0/24 2'), '--against', '-'], '1 newly invalid'],
+  ])('for %s', async ([command, args, expected]) => {
+    expect(await rtrelay([command, ...args()], { input })).toMatchObject({
+      stdout: expect.stringContaining(expected),
+      stderr: '',
+    });
+  });
+
+  test.each([
+    [['diff', '-', '-'], 'only one input'],
+    [['audit', '-'], 'only one input'],
+    [['validate', '-'], 'only one input'],
+    [['serve', '-', '--check-config'], 'standard input cannot be read here'],
+  ])('but not for %j', async (args, message) => {
+    expect(await rtrelay(args, { input })).toEqual({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
+  });
+});
+
+test('an export with nothing readable exits 2, and leaves the output alone', async () => {
+  const target = file('old');
+  const { code, stderr } = await rtrelay(['dump', '-', '-o', target], { input: 'asn,prefix,maxlen\n1,10.0.0.0,8\n' });
+  expect([code, readFileSync(target, 'utf8')]).toEqual([2, 'old']);
+  expect(stderr).toMatch(/^rtrelay: standard input: none of its VRPs can be right.* line 2: .*\n$/);
+});
+
 describe('validate', () => {
+  test('exits 2 if all that it was given was skipped', async () => {
+    const { code, stderr } = await rtrelay(['validate', example()], { input: 'BGP4MP|1|W|::1|1|::/0\n' });
+    expect([code, stderr]).toEqual([2, expect.stringContaining('it holds no routes')]);
+  });
+
   test.each([
     [['192.0.2.0/24', 'AS64496'], '192.0.2.0/24 AS64496 (matched by 192.0.2.0/24 max 24 AS64496) valid'],
     [['64496', '192.0.2.0/25'], '192.0.2.0/25 AS64496 (too long; not matched by 192.0.2.0/24 max 24 AS64496) invalid'],

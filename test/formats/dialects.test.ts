@@ -17,6 +17,8 @@ const DIALECTS: Record<
   string,
   { lines: string[]; generated?: number; validUntil?: number; expires?: number; ta?: string }
 > = {
+  'bird1.conf': { lines: V },
+  'dn42-bird.conf': { lines: V },
   'dn42.json': { lines: V, generated, validUntil: generated + 432_000 },
   'fort-aspas.json': { lines: A },
   'fort-keys.csv': { lines: K },
@@ -35,6 +37,8 @@ const DIALECTS: Record<
   'routinator.json': { lines: ALL, generated, ta },
   'rpki-client-2019.json': { lines: V, ta },
   'rpki-client-8.4.json': { lines: ALL, generated, expires, ta },
+  'rpki-client-bird.conf': { lines: [...V, ...A], generated },
+  'rpki-client-openbgpd.conf': { lines: [...V, ...A], generated, expires },
   'rpki-client.ccr': { lines: ALL, generated },
   'rpki-client.csv': { lines: V, expires, ta },
   'rpki-client.json': { lines: ALL, generated, expires, ta },
@@ -42,6 +46,10 @@ const DIALECTS: Record<
   'rpki-prover-csvext.csv': { lines: V, ta },
   'rpki-prover-keys.json': { lines: K },
   'rpki-prover.json': { lines: V, ta },
+  'rtrclient-header.csv': { lines: V },
+  'rtrclient.csv': { lines: V },
+  'rtrclient.json': { lines: V },
+  'rtrclient.txt': { lines: V },
   'rtrtr.json': { lines: [...V, ...A], ta: 'N/A' },
   'stayrtr.json': { lines: [...V, ...K], generated },
 };
@@ -114,6 +122,18 @@ describe('CSV as people save it', () => {
       'a quoted cell over several lines',
       `${HEADER},Note\nAS64496,192.0.2.0/24,28,"a ""b""\nAS1,10.0.0.0/8,8\n"\nAS4242420000,2001:db8::/32,48,\n`,
     ],
+    ['an index, and other names', `,Origin AS,CIDR,maxlen\n0,${ROWS.replace('\n', '\n1,')}\n`],
+    ['a name beside the prefix', `Network,${HEADER}\nlab,${ROWS.replace('\n', '\nlab,')}\n`],
+    ['apostrophes', `${HEADER}\n${ROWS}\n`.replace(/[^,\n]+/g, "'$&'")],
+    ['single spaces', `${HEADER}\n${ROWS}\n`.replaceAll(',', ' ')],
+    [
+      'aligned columns',
+      `Owner Name  ${HEADER}\n-----\nthe lab  ${ROWS.replace('\n', '\nx  ')}\n`.replaceAll(',', '   '),
+    ],
+    ['a Markdown table', `${HEADER}\n---,---,---\n${ROWS}\n`.replace(/.+/g, '| $& |').replaceAll(',', ' | ')],
+    ['a title that is nearly a header', `Prefix and ASN report\n${HEADER}\n${ROWS}\n`],
+    ['the length apart', 'network,length,max,asn\n192.0.2.0,/24,28,64496\n2001:db8::,32,48,4242420000\n'],
+    ['a cell like a configuration', `${HEADER},Note\n${ROWS},"\nroute 10.0.0.0/8 max 8 as 1;\n"\n`],
     ['two files joined', `${HEADER}\n${ROWS}\n${HEADER}\n${ROWS}\n`],
   ])('%s', async (_, text) => {
     expect(await read(text, 5)).toMatchObject({ lines: V, skipped: 0 });
@@ -134,6 +154,16 @@ describe('CSV as people save it', () => {
     [`${HEADER}\nAS1,2000::/12,12`, /^truncated: line 2: .*no line ending/],
     [`${HEADER}\nAS1,2001:db8::/32,12`, /^truncated: line 2/],
     [`${HEADER}\nAS1,10.0.0.0/8`, /^truncated: line 2/],
+    [`${HEADER}\nAS1,10.0.0.0/8,`, /^truncated: line 2/],
+    ['10.0.0.0/8-8 AS 1\n11.0.0.0/8-8 AS 644', /^truncated: line 2/],
+    ['10.0.0.0, 8, 8, 644', /^truncated: line 1/],
+    ['Peer AS,Prefix,Max Length\n1,10.0.0.0/8,8\n', /^unknown-format: line 1: the header has no ASN/],
+    ['prefix,length,asn,count\n10.0.0.0,8,9,1\n', /^unknown-format: line 1: the header has no Max Length/],
+    [
+      `${HEADER},Not After\n1,::/0,0,N/A\n1,::/0,1,2/3/2030 11:40\n`,
+      /^bad-entries: line 3: the date "2\/3\/2030 11:40"/,
+    ],
+    [`${HEADER}\nAS1,10.0.0.0,8\n`, /^bad-entries: none of its VRPs.* line 2: the prefix "10.0.0.0"/],
     [`${HEADER},Expires\nAS1,10.0.0.0/8,8,176740`, /^truncated: line 2/],
     [`${HEADER},Trust Anchor\nAS1,10.0.0.0/8,8,ripe\nAS2,10.0.0.0/8,8,ri`, /^truncated: line 3/],
     ['Prefix,Max Length,ASN\n10.0.0.0/8,8,AS644', /^truncated: line 2/],
@@ -144,15 +174,22 @@ describe('CSV as people save it', () => {
     expect(await refusalOf(text)).toMatch(expected);
   });
 
+  test('an empty max length is the prefix length', async () => {
+    const roas = ['', null].map((maxLength, asn) => ({ asn, prefix: '10.0.0.0/8', maxLength }));
+    for (const content of [`${HEADER}\n0,10.0.0.0/8,\n1,10.0.0.0/8," "\n`, { roas }])
+      expect(await read(content)).toMatchObject({ lines: ['10.0.0.0/8-8 AS0', '10.0.0.0/8-8 AS1'], skipped: 0 });
+  });
+
   test('a number that a spreadsheet has spoilt is never guessed at', async () => {
     const rows = [
       '4.24E+09,10.0.0.0/8,8',
       '64.496,10.0.0.0/8,8',
       '64,496,10.0.0.0/8,8',
       '1,10.0.0.0/8,"2"4',
-      '1,10.0.0.0/8,',
+      '1,10.0.0.0/8',
+      '-1,10.0.0.0/8,8',
     ];
-    expect(await read(`${HEADER}\n${rows.join('\n')}\n${ROWS}\n`)).toMatchObject({ lines: V, skipped: 5 });
+    expect(await read(`${HEADER}\n${rows.join('\n')}\n${ROWS}\n`)).toMatchObject({ lines: V, skipped: 6 });
   });
 });
 
@@ -200,6 +237,11 @@ test.each([
   ['{"data": {"ready": false, "roas": []}}', /^unknown-format: .*not ready/],
   [readFileSync(fixture('slurm.json')), /^unknown-format: .*pass it with --slurm/],
   ['BZh91AY&SY', /^unknown-format: .*bzcat/],
+  [gzipSync(`${'rpki/'.padEnd(257, '\0')}ustar  \0`), /^unknown-format: this is a tar archive.* tar -xOf/],
+  ['\x7fELF\x02\x01\x01\0\0', /^unknown-format: this is binary data[^\\]*$/],
+  [{ roas: [{ asn: 1 }], aspas: [{ customer: 1, providers: [2] }] }, /^bad-entries: none of its VRPs/],
+  [{ aspas: [{ customer: 1, providers: [] }] }, /^bad-entries: none of its entries/],
+  [[{ prefix: '10.0.0.0/8', asn: 1 }], /^bad-entries: .*it has no max length/],
 ])('what is no export is never an empty table: %#', async (content, expected) => {
   expect(await refusalOf(content)).toMatch(expected);
 });

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { readSlurm } from '../../src/formats/slurm.ts';
 import { WRITERS } from '../../src/formats/write.ts';
 import { read, refusalOf } from '../support/exports.ts';
 import { exportOf, keyLine, manyVrps, sorted } from '../support/model.ts';
@@ -86,7 +87,8 @@ describe('an entry that cannot be right is skipped', () => {
 
 describe('a file is refused whole', () => {
   test.each([
-    [9, 0, /^accepted/],
+    [9, 1, /^accepted 1/],
+    [1, 0, /^bad-entries: none of its VRPs can be right/],
     [10, 990, /^accepted 990/],
     [10, 989, /^bad-entries: 10 of 999 entries cannot be right.* line 1, column 10: /],
   ])('with %i bad and %i good entries: %s', async (bad, good, expected) => {
@@ -154,3 +156,24 @@ test.each([
   const { table } = await read({ roas: [{ ...GOOD, source }] });
   expect(table.ipv4.expires[0]).toBe(last ? Date.UTC(2026, 0, last) / 1000 : 2 ** 32 - 1);
 });
+
+test('members may have the names of CSV columns', async () => {
+  const entry = { 'Peer AS': 1, ASN: 'AS64496', 'IP Prefix': '192.0.2.0/24', max_length: 25, 'Trust Anchor': 'ripe' };
+  for (const content of [[entry, entry], { roas: [entry, entry] }]) {
+    const { lines, table } = await read(content);
+    expect([lines, table.trustAnchors[1]]).toEqual([['192.0.2.0/24-25 AS64496'], 'ripe']);
+  }
+});
+
+test.each(['// ours\n', '# ours\r\n', '/* ours\n[ */ // too\n'])(
+  '%j may open an export or a SLURM file',
+  async (comment) => {
+    const slurm = {
+      slurmVersion: 1,
+      validationOutputFilters: { prefixFilters: [{ asn: 1 }] },
+      locallyAddedAssertions: {},
+    };
+    expect((await read(comment + JSON.stringify({ roas: [GOOD] }), 3)).lines).toEqual(['192.0.2.0/24-24 AS64496']);
+    expect((await readSlurm([Buffer.from(comment + JSON.stringify(slurm))])).filters).toMatchObject([{ asn: 1 }]);
+  },
+);

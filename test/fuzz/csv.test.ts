@@ -17,6 +17,7 @@ function naiveVrps(text: string) {
     .filter((row) => !row.startsWith('#'))
     .flatMap((row) => {
       const cells = row.replace(/[, ]*$/, '').split(',');
+      if (cells.length === maxLength && row.split(',').length > maxLength) cells.push('');
       // Commas in the name of a trust anchor.
       if (ta >= 0) cells.splice(ta, Math.max(0, cells.length - names.length));
       return naiveVrp(cells[prefix], cells[maxLength], cells[asn]);
@@ -26,6 +27,9 @@ function naiveVrps(text: string) {
 fuzz('csv', {
   seeds: [
     ...dialects('.csv'),
+    ...dialects('.txt'),
+    'Count  Origin AS  IP Prefix  Max Length  Note\n-----\n7  AS1  10.0.0.0/8  9  our lab\n8 2 ::/0 0\n',
+    "'asn';'network';'length';'max'\n'1';'10.0.0.0';'8';''\n",
     'Trust Anchor,Max Length,IP Prefix,ASN\r\na,b,24,10.0.0.0/8,1\r\n# note\r\n,,\r\nc,128,::/0,AS2\r\n',
     'Our ROAs\nasn;prefix;max length;ta;expires\n1;"10.0.0.0/8";8;"two\n""lines""";2026-01-02 03:04:05\n2;::/0;0;x;',
     Buffer.from('\ufeffASN\tIP Prefix\tMax Length\tTA\nAS1\t10.0.0.0/8\t8\t😀\n', 'utf16le'),

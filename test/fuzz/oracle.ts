@@ -8,7 +8,7 @@ import { WRITERS } from '../../src/formats/write.ts';
 import type { Table } from '../../src/table/table.ts';
 import { addressText, linesOf } from '../support/model.ts';
 import { assertOneLine, readEveryWay } from './fuzz.ts';
-import type { Random } from './mutate.ts';
+import { pick, type Random } from './mutate.ts';
 
 export const isAsn = (value: unknown) => Number.isInteger(value) && Number(value) >= 0 && Number(value) < 2 ** 32;
 export const trimmed = (text: string) => text.replace(/^[\0- ]+|[\0- ]+$/g, '');
@@ -39,7 +39,8 @@ function wholeNumber(value: unknown) {
 /** The model's line for these values, or none if they cannot be a VRP. */
 export function naiveVrp(prefixText: unknown, maxLengthValue: unknown, asnValue: unknown) {
   const prefix = naivePrefix(prefixText);
-  const maxLength = wholeNumber(maxLengthValue);
+  const empty = maxLengthValue === null || (typeof maxLengthValue === 'string' && trimmed(maxLengthValue) === '');
+  const maxLength = empty ? (prefix?.length ?? 0) : wholeNumber(maxLengthValue);
   const asn = wholeNumber(typeof asnValue === 'string' ? trimmed(asnValue).replace(/^AS ?(?=\d+$)/i, '') : asnValue);
   const possible = prefix && isAsn(asn) && isAsn(maxLength) && maxLength >= prefix.length && maxLength <= prefix.bits;
   return possible ? [`${prefix.text}-${maxLength} AS${asn}`] : [];
@@ -99,7 +100,9 @@ export async function checkedExport(input: Buffer, random: Random) {
   assertSound(table);
   for (const message of [...examples, ...warnings]) assertOneLine(message);
   assert.deepEqual(contentOf((await readExport(written('json', table))).table), contentOf(table));
-  assert.deepEqual(linesOf((await readExport(written('csv', table))).table), linesOf(table).filter(isVrpLine));
+  const format = pick(random, ['csv', 'csv', 'slurm', 'bird', 'openbgpd'] as const);
+  const back = await readExport(written(format, table));
+  assert.deepEqual(linesOf(back.table).filter(isVrpLine), linesOf(table).filter(isVrpLine));
   return outcome;
 }
 

@@ -4,9 +4,12 @@ import { formatPrefix } from '../../src/table/prefix.ts';
 import { chunked } from './exports.ts';
 
 /** Each route as prefix|origin|peer|peer AS|path, and each thing skipped or refused, in order. */
-export async function routesIn(content: Buffer, { size = 65_536, localAs }: { size?: number; localAs?: number } = {}) {
+export async function routesIn(
+  content: Buffer | Iterable<Buffer>,
+  { size = 65_536, localAs }: { size?: number; localAs?: number } = {},
+) {
   const found: string[] = [];
-  await readRoutes(chunked(content, size), {
+  await readRoutes(Buffer.isBuffer(content) ? chunked(content, size) : content, {
     localAs,
     route: ({ prefix, origin, peer, peerAs, path }) =>
       found.push([formatPrefix(prefix), String(origin), peer, peerAs, path && formatPath(path)].join('|')),

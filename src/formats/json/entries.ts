@@ -2,6 +2,7 @@
 
 import { NEVER } from '../../table/records.ts';
 import { type Collector, Entry } from '../collector.ts';
+import { exportAsnColumn, memberFinder } from '../columns.ts';
 import { BAD, Field, FieldKind } from '../field.ts';
 import { CLOSE_ARRAY, CLOSE_OBJECT, type Cursor, Names, OPEN_ARRAY, OPEN_OBJECT } from './cursor.ts';
 import { Layout } from './layout.ts';
@@ -14,6 +15,10 @@ export function isObject(value: unknown): value is JsonObject {
 }
 
 const VRP_MEMBERS = new Names('asn', 'prefix', 'maxLength', 'ta', 'expires', 'notAfter', 'source');
+const ASSERTION_MEMBERS = new Names('asn', 'prefix', 'maxPrefixLength');
+/** In both of those. */
+const MAX_LENGTH_MEMBER = 2;
+const EMPTY = Field.of('');
 const SOURCE_MEMBERS = new Names('tal', 'chainValidity', 'stale');
 const VALIDITY_MEMBERS = new Names('notAfter');
 
@@ -35,18 +40,42 @@ class EntryScanner {
   readonly #notAfter = new Field();
   readonly #stale = new Field();
 
+  readonly #findMembers = memberFinder();
+
   /** False if the value is no object. */
-  scan(cursor: Cursor): boolean {
+  scan(cursor: Cursor, names: Names): boolean {
     if (!enter(cursor, OPEN_OBJECT)) return false;
     this.entry.clear();
     this.sourced = false;
     for (let first = true; cursor.more(CLOSE_OBJECT, first); first = false) {
-      const member = cursor.name(VRP_MEMBERS);
+      const member = cursor.name(names);
       if (member < 0) cursor.skip();
       else if (member < this.#fields.length) cursor.field(this.#fields[member]);
       else this.#sources(cursor);
+      if (member === MAX_LENGTH_MEMBER && this.entry.maxLength.kind === FieldKind.Absent)
+        this.entry.maxLength.copy(EMPTY);
     }
     return true;
+  }
+
+  /** Whether the entry lacks something under the names that validators use. */
+  get incomplete(): boolean {
+    const { asn, prefix, maxLength } = this.entry;
+    return asn.kind === FieldKind.Absent || prefix.kind === FieldKind.Absent || maxLength.kind === FieldKind.Absent;
+  }
+
+  /** Looks for what the entry lacks under the names that a CSV header may use. */
+  complete(object: JsonObject): void {
+    const found = this.#findMembers(Object.keys(object));
+    const values = Object.values(object);
+    const { entry } = this;
+    const asn = exportAsnColumn(found);
+    if (entry.asn.kind === FieldKind.Absent && typeof asn === 'number') entry.asn.copy(Field.of(values[asn]));
+    for (const column of ['prefix', 'length', 'maxLength', 'trustAnchor', 'expires'] as const) {
+      const index = found.columns[column];
+      if (index < 0 || entry[column].kind !== FieldKind.Absent || found.repeated.includes(column)) continue;
+      entry[column].copy(Field.of(values[index] ?? ''));
+    }
   }
 
   /**
@@ -120,8 +149,8 @@ function addAspa(collector: Collector, entry: Entry, object: JsonObject): void {
   collector.aspa(entry, member(object, 'providers', 'providerAsns'));
 }
 
-/** What a list holds. In a mixed one, each entry's members tell. */
-export type ListKind = 'vrps' | 'routerKeys' | 'aspas' | 'mixed';
+/** What a list holds. In a mixed one, each entry's members tell. Assertions are the VRPs of a SLURM file. */
+export type ListKind = 'vrps' | 'assertions' | 'routerKeys' | 'aspas' | 'mixed';
 
 export function entryVisitor(collector: Collector, kind: ListKind): Visitor {
   const scanner = new EntryScanner();
@@ -134,16 +163,23 @@ export function entryVisitor(collector: Collector, kind: ListKind): Visitor {
     else if (Number.isInteger(Math.log2(++misses)) && !scanner.sourced)
       layout = Layout.of(entry, cursor, start) ?? layout;
   };
+  const names = kind === 'assertions' ? ASSERTION_MEMBERS : VRP_MEMBERS;
+  const onlyVrps = kind === 'vrps' || kind === 'assertions';
+  const mayBeVrp = onlyVrps || kind === 'mixed';
   return (cursor) => {
     const start = cursor.at;
-    if (!scanner.scan(cursor)) {
-      collector.skip('it is not an object');
-    } else if (kind === 'vrps' || (kind === 'mixed' && entry.prefix.kind !== FieldKind.Absent)) {
+    if (!scanner.scan(cursor, names)) {
+      if (onlyVrps) collector.skipVrp('it is not an object');
+      else collector.skip('it is not an object');
+    } else if (mayBeVrp && !scanner.incomplete) {
       collector.vrp(entry);
       runOn(cursor, start);
     } else {
       const object = cursor.parseFrom(start) as JsonObject;
-      if (kind === 'routerKeys' || (kind === 'mixed' && skiOf(object) !== undefined))
+      if (mayBeVrp) scanner.complete(object);
+      if (kind === 'assertions' && entry.maxLength.kind === FieldKind.Absent) entry.maxLength.copy(EMPTY);
+      if (onlyVrps || (mayBeVrp && entry.prefix.kind !== FieldKind.Absent)) collector.vrp(entry);
+      else if (kind === 'routerKeys' || (kind === 'mixed' && skiOf(object) !== undefined))
         addRouterKey(collector, entry, object);
       else if (kind === 'aspas' || customerOf(object) !== undefined) addAspa(collector, entry, object);
       else collector.skip('it is not a VRP, a router key or an ASPA');

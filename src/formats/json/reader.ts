@@ -23,18 +23,25 @@ const LISTS = new Map<string, ListKind>([
   ['.data.roas', 'vrps'],
   ['.data.routerCertificates', 'routerKeys'],
   ['.announced', 'mixed'],
+  ['.locallyAddedAssertions.prefixAssertions', 'assertions'],
+  ['.locallyAddedAssertions.bgpsecAssertions', 'routerKeys'],
+  ['.locallyAddedAssertions.aspaAssertions', 'aspas'],
 ]);
 
 /** Objects that hold lists. */
-const GROUPS = new Set(['', '.provider_authorizations', '.data']);
+const GROUPS = new Set(['', '.provider_authorizations', '.data', '.locallyAddedAssertions']);
 
 /** Small values that say something about the whole file. */
 const FACTS = new Set(['.metadata', '.generated', '.reset', '.data.ready', '.slurmVersion']);
+
+const SLURM_WARNING =
+  'this is a SLURM file, and its assertions are taken as the whole table; to apply them as exceptions, pass it with --slurm';
 
 export class JsonReader implements ExportReader {
   readonly #stream = new JsonStream((cursor) => this.#visit(cursor, ''));
   /** What was found at each path: a list, a fact, or the place of something else where a list belongs. */
   readonly #found = new Map<string, { list?: Collector; fact?: unknown; misfit?: string }>();
+  #hasFilters = false;
 
   write(chunk: Uint8Array): void {
     this.#stream.write(chunk);
@@ -53,10 +60,11 @@ export class JsonReader implements ExportReader {
     if (this.#found.has('.announced') && fact('.reset') !== true) {
       throw unusable('this is a delta, not a whole table; use the full export');
     }
-    if (lists.length === 0 && fact('.slurmVersion'))
+    // Only a SLURM file that removes nothing can stand for a table, as those of `dump` and Routinator do.
+    if (fact('.slurmVersion') && (this.#hasFilters || lists.length === 0))
       throw unusable('this is a SLURM file, not an export; pass it with --slurm');
     const bare = this.#found.get('')?.list;
-    if (lists.length === 0 || (bare?.size === 0 && bare.skipped > 0)) {
+    if (lists.length === 0 || (bare?.size === 0 && bare.skipped > 0 && !bare.skippedVrp)) {
       throw unusable('this JSON is not a validator\'s export: it has no list of VRPs ("roas"), router keys or ASPAs');
     }
     const metadata = fact('.metadata');
@@ -66,8 +74,11 @@ export class JsonReader implements ExportReader {
     );
     // Only its entries tell what a bare array is a list of.
     if (bare) return { ...result, supplement: vrpCount(result.table) === 0, ...(bare.size === 0 && { blank: true }) };
-    const supplement = ![...this.#found].some(([path, { list }]) => list && /vrps|mixed/.test(LISTS.get(path) ?? ''));
-    return { ...result, supplement };
+    const supplement = ![...this.#found].some(
+      ([path, { list }]) => list && /vrps|assertions|mixed/.test(LISTS.get(path) ?? ''),
+    );
+    const asserted = [...this.#found.keys()].some((path) => path.startsWith('.locallyAddedAssertions'));
+    return { ...result, supplement, warnings: [...result.warnings, ...(asserted ? [SLURM_WARNING] : [])] };
   }
 
   #visit(cursor: Cursor, path: string): Visitor | undefined {
@@ -76,6 +87,7 @@ export class JsonReader implements ExportReader {
       return undefined;
     }
     const byte = cursor.peek();
+    if (path === '.validationOutputFilters') return this.#filters(cursor);
     const kind = LISTS.get(path);
     if (!kind && !GROUPS.has(path) && path !== '.aspa') return ignore(cursor, '');
     for (const earlier of this.#found.keys()) if (`${earlier}.`.startsWith(`${path}.`)) this.#found.delete(earlier);
@@ -85,9 +97,18 @@ export class JsonReader implements ExportReader {
     if (byte === OPEN_OBJECT && path === '.aspa') return aspaMapVisitor(this.#list(path));
     if (byte === OPEN_ARRAY && kind) return entryVisitor(this.#list(path), kind);
     // Go writes an empty list as null. For VRPs that is what StayRTR serves before it has loaded anything.
-    const harmless = !kind || path === '' || (byte === 0x6e && kind !== 'vrps');
+    const harmless = !kind || path === '' || (byte === 0x6e && kind !== 'vrps' && kind !== 'assertions');
     if (!harmless) this.#found.set(path, { misfit: this.#stream.place() });
     return ignore(cursor, '');
+  }
+
+  #filters(cursor: Cursor): Visitor | undefined {
+    const filter: Visitor = (inner) => {
+      this.#hasFilters = true;
+      return ignore(inner, '');
+    };
+    const list: Visitor = (inner) => (inner.peek() === OPEN_ARRAY ? filter : ignore(inner, ''));
+    return cursor.peek() === OPEN_OBJECT ? list : ignore(cursor, '');
   }
 
   #list(path: string): Collector {

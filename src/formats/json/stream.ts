@@ -34,13 +34,16 @@ export class JsonStream {
   readonly #cursor = new Cursor();
   readonly #open: Container[] = [];
   #root: Visitor | undefined;
+  readonly #nextRoot: Visitor | undefined;
   /** Size of the unfinished item when it was last tried. Waiting for twice that keeps retries linear. */
   #tried = 0;
   // Where the current value begins.
   #line = 1;
   #column = 1;
 
-  constructor(root: Visitor) {
+  /** With `several`, further documents may follow the first. */
+  constructor(root: Visitor, { several = false } = {}) {
+    this.#nextRoot = several ? root : undefined;
     this.#root = root;
   }
 
@@ -85,7 +88,7 @@ export class JsonStream {
 
   #read(): void {
     const cursor = this.#cursor;
-    while (this.#root || this.#open.length > 0) {
+    while (this.#root || this.#open.length > 0 || this.#beginsAnother()) {
       cursor.peek();
       const { at, line, lineStart, depth } = cursor;
       try {
@@ -98,6 +101,13 @@ export class JsonStream {
     }
     cursor.peek();
     if (cursor.at < cursor.end) cursor.fail('the end of the file');
+  }
+
+  #beginsAnother(): boolean {
+    const cursor = this.#cursor;
+    cursor.peek();
+    if (cursor.at < cursor.end) this.#root = this.#nextRoot;
+    return this.#root !== undefined;
   }
 
   #item(): void {

@@ -1,0 +1,129 @@
+// Routes whose columns have no names. Only layouts with one reading are taken: PREFIX ASN in either order,
+// ADDRESS LENGTH ASN, and the dumps of RIS, pyasn, CAIDA and bgpdump.
+
+import { addressBits, scanAddress, scanPrefix } from '../table/prefix.ts';
+import { BAR, readBgpdump } from './bgpdump.ts';
+import type { RouteEvents } from './route.ts';
+import type { RouteMaker } from './route-maker.ts';
+
+const Class = { Word: 0, Gap: 1, Comment: 2, OpenSet: 3 } as const;
+
+const CLASSES = Uint8Array.from({ length: 256 }, (_, byte) => {
+  const character = String.fromCharCode(byte);
+  if (' \t,;|"\''.includes(character)) return Class.Gap;
+  return character === '#' ? Class.Comment : character === '{' ? Class.OpenSet : Class.Word;
+});
+
+const MOST_WORDS = 3;
+const TAB = 0x09;
+/** So many origins that count up from 1 are more likely the numbers of the lines. */
+const COUNTING = 3;
+
+const FORMS = 'write PREFIX ASN, ASN PREFIX or ADDRESS LENGTH ASN, or name the columns in a first line';
+
+export const AMBIGUOUS =
+  'it is ambiguous, since either number could be the origin; name the columns in a first line, such as "count prefix origin" or "origin prefix peers"';
+
+/** What is known of lines like NUMBER PREFIX NUMBER, which a RIS dump has, and so has any list with an index or a count. */
+export type RisEvidence = 'banner' | 'none' | 'against';
+
+export class BareLines {
+  readonly #maker: RouteMaker;
+  readonly #events: RouteEvents;
+  readonly #starts = new Int32Array(MOST_WORDS + 1);
+  readonly #ends = new Int32Array(MOST_WORDS + 1);
+  #bytes: Buffer = Buffer.alloc(0);
+  /** Lines that were taken for a RIS dump's by their tabs alone, and how many of the first counted up. */
+  #tabbed = 0;
+  #counted = 0;
+  #indexed = false;
+
+  constructor(maker: RouteMaker, events: RouteEvents) {
+    this.#maker = maker;
+    this.#events = events;
+  }
+
+  /** Reports the line's routes, or returns what is wrong. A comment has none. */
+  read(bytes: Buffer, start: number, end: number, ris: RisEvidence, leastWords = 2): string | undefined {
+    this.#bytes = bytes;
+    const count = this.#split(start, end);
+    if (count === 0 || this.#isComment(start)) return undefined;
+    const starts = this.#starts;
+    const ends = this.#ends;
+    const { prefix } = this.#maker.route;
+    if (count > MOST_WORDS && bytes[ends[0]] === BAR) return readBgpdump(bytes, start, end, this.#maker, this.#events);
+    if (count < leastWords) return FORMS;
+    if (scanPrefix(bytes, starts[0], ends[0], prefix))
+      return count === 2 ? this.#origin(1) : `it has an extra column; ${FORMS}`;
+    if (scanPrefix(bytes, starts[1], ends[1], prefix)) {
+      if (count === 2) return this.#origin(0);
+      if (count > MOST_WORDS || this.#number(2) < 0) return `it has an extra column; ${FORMS}`;
+      return this.#beginsWithOrigin(start, ris) ? this.#origin(0) : AMBIGUOUS;
+    }
+    if (count === 2 || !scanAddress(bytes, starts[0], ends[0], prefix)) return `it has no valid prefix; ${FORMS}`;
+    prefix.length = this.#number(1);
+    const bits = addressBits(prefix.family);
+    if (prefix.length < 0 || prefix.length > bits) return `the length must be from 0 to ${bits}`;
+    return count === MOST_WORDS ? this.#origin(2) : this.#originsWithCommas(end);
+  }
+
+  #origin(word: number): string | undefined {
+    return this.#maker.withOrigin(this.#bytes, this.#starts[word], this.#ends[word]);
+  }
+
+  /** A RIS dump has the origin, the prefix, and the number of peers that see the route, with a tab between each. */
+  #beginsWithOrigin(start: number, ris: RisEvidence): boolean {
+    const bytes = this.#bytes;
+    const first = this.#number(0);
+    // No count is written as AS64496, as a set, or with ten digits.
+    if (ris === 'banner' || first < 0) return true;
+    const tabAfter = (word: number): boolean => bytes.subarray(this.#ends[word], this.#starts[word + 1]).includes(TAB);
+    this.#indexed ||= first === 0 && this.#tabbed === 0;
+    if (ris === 'against' || this.#indexed || bytes[start] <= 0x20 || !tabAfter(0) || !tabAfter(1)) return false;
+    if (first === ++this.#tabbed && ++this.#counted === COUNTING && this.#tabbed === COUNTING)
+      this.#events.warning('took the first column, 1, 2, 3, for the origin; if it numbers the lines, name the columns');
+    return true;
+  }
+
+  /** CAIDA's sets have commas, which must not also be what separates the columns. */
+  #originsWithCommas(end: number): string | undefined {
+    const bytes = this.#bytes;
+    const from = this.#starts[2];
+    const gap = bytes.toString('latin1', this.#ends[1], from);
+    const origins = /^([\d._,]+)["']?[\s,;]*(#.*)?$/.exec(bytes.toString('latin1', from, end))?.[1];
+    if (!origins || (gap.includes(',') && !/["']$/.test(gap))) return `it has an extra column; ${FORMS}`;
+    return this.#maker.withOrigin(bytes, from, from + origins.length);
+  }
+
+  /** `#`, and at the start of a line also the `%` of RIS, the `;` of pyasn, and `//`. */
+  #isComment(start: number): boolean {
+    const byte = this.#bytes[this.#starts[0]];
+    return this.#bytes[start] === 0x3b || byte === 0x25 || (byte === 0x2f && this.#bytes[this.#starts[0] + 1] === 0x2f);
+  }
+
+  #split(start: number, end: number): number {
+    const bytes = this.#bytes;
+    let count = 0;
+    for (let at = start; count <= MOST_WORDS; count++) {
+      while (at < end && CLASSES[bytes[at]] === Class.Gap) at++;
+      if (at === end || CLASSES[bytes[at]] === Class.Comment) break;
+      this.#starts[count] = at;
+      if (CLASSES[bytes[at]] === Class.OpenSet) while (at < end && bytes[at] !== 0x7d) at++;
+      if (at < end) at++;
+      while (at < end && CLASSES[bytes[at]] === Class.Word) at++;
+      this.#ends[count] = at;
+    }
+    return count;
+  }
+
+  /** Up to nine digits, or -1. */
+  #number(word: number): number {
+    let value = 0;
+    for (let at = this.#starts[word]; at < this.#ends[word]; at++) {
+      const digit = this.#bytes[at] - 0x30;
+      if (digit >>> 0 > 9 || value >= 1e8) return -1;
+      value = value * 10 + digit;
+    }
+    return value;
+  }
+}
