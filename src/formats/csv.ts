@@ -8,7 +8,7 @@ import { exportAsnColumn } from './columns.ts';
 import { CsvRow, MAX_COLUMNS } from './csv-row.ts';
 import { type Export, type ExportReader, refusal } from './export.ts';
 import { decodeText, Field } from './field.ts';
-import { Header, headersIn, holdsPrefix, isFiller } from './header.ts';
+import { Header, headersIn, holdsPrefix, isFiller, isHashComment } from './header.ts';
 import { LineSplitter } from './lines.ts';
 import { OpenRecord, rowTooLong } from './open-record.ts';
 
@@ -22,7 +22,7 @@ const RTRCLIENT_CSV = /^"?[\da-f]*[.:][\da-f.:]+"?([,;\t|])(?: *"?\d{1,3}"? *\1)
 const RTRCLIENT_TEXT = /^\s*([\da-f.:]+)\/(\d+)-(\d+)\s+AS\s*(\S+)\s*$/i;
 
 /** The first bytes of the lines that are worth testing with `isFiller`. */
-const RULE_STARTS = Uint8Array.from({ length: 256 }, (_, byte) => Number('-=+|('.includes(String.fromCharCode(byte))));
+const RULE_STARTS = Uint8Array.from({ length: 256 }, (_, byte) => Number('-=+|(`'.includes(String.fromCharCode(byte))));
 
 /** As spreadsheets write one, with the day or the month first. */
 const LOCAL_DATE = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/;
@@ -96,7 +96,7 @@ export class CsvReader implements ExportReader {
     const header = this.#header;
     if (!header) this.#beforeHeader(Buffer.from(bytes.subarray(start, end)));
     else if (this.#open) this.#continue(this.#open, bytes.subarray(start, end), header);
-    else if (start === end || bytes[start] === 0x23) return;
+    else if (start === end || isHashComment(bytes, start, end)) return;
     else if (this.#rtrclientText) this.#rtrclientLine(bytes.toString('latin1', start, end), header);
     else if (header.split(this.#row, bytes, start, end)) this.#record(bytes, start, end, header);
     else this.#open = new OpenRecord(bytes.subarray(start, end), this.#lines.number);
@@ -170,7 +170,7 @@ export class CsvReader implements ExportReader {
     const { columns, width } = header;
     this.#checkWidth(row);
     if (row.filled === 0 || this.#isHeaderAgain(bytes, start, end)) return;
-    if (RULE_STARTS[bytes[start]] === 1 && isFiller(bytes.toString('latin1', start, end))) return;
+    if ((RULE_STARTS[bytes[start]] === 1 || this.#last) && isFiller(bytes.toString('latin1', start, end))) return;
     // Validators escape nothing, so extra cells belong to a trust anchor's name.
     const extra = Math.max(0, row.filled - width);
     const shifted = (column: number): number =>

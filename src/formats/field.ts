@@ -130,6 +130,7 @@ export class Field {
     if (seconds === BAD && this.kind === FieldKind.Text) {
       if (this.end - this.start === 3 && this.text().toUpperCase() === 'N/A') return NEVER;
       seconds = this.#isoTime();
+      if (seconds === BAD) seconds = this.#spreadsheetTime();
     }
     // Programs written in Go put 0 for a time that is not set.
     if (seconds === 0) return NEVER;
@@ -144,6 +145,13 @@ export class Field {
       value = value * 10 + digit;
     }
     return value;
+  }
+
+  /** With the year first, as 2026/1/2 3:04. */
+  #spreadsheetTime(): number {
+    const [, ...parts] = /^(\d{4})[/-](\d\d?)[/-](\d\d?)[ T](\d\d?):(\d\d)(?::(\d\d))?$/.exec(this.text()) ?? [];
+    const [year, month, day, hour, minute, second] = parts.map((part = '0') => part.padStart(2, '0'));
+    return year ? Field.of(`${year}-${month}-${day}T${hour}:${minute}:${second}`).#isoTime() : BAD;
   }
 
   #isoTime(): number {

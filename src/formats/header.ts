@@ -97,9 +97,15 @@ export function* headersIn(line: Buffer): Iterable<Header> {
   }
 }
 
-/** A line that holds nothing: empty cells, a rule under a header, or the count that a database prints last. */
+/** A line that holds nothing: empty cells, a rule or fence, or the count that a database prints last. */
 export function isFiller(text: string): boolean {
-  return /^[\s,;|"'=+:-]*$|^\(\d+ rows?\)$/.test(text);
+  return /^[\s,;|"'`=+:-]*$|^\(\d+ rows?\)$/.test(text);
+}
+
+/** Whether a line begins with #, and not with what a spreadsheet puts in a cell that it cannot work out. */
+export function isHashComment(bytes: Buffer, start: number, end: number): boolean {
+  if (bytes[start] !== 0x23) return false;
+  return !/^#(N\/A|NAME\?|[A-Z/0]+!|###+)[,;\t|]/.test(bytes.toString('latin1', start, Math.min(end, start + 32)));
 }
 
 /** Whether a line has a cell like a prefix, or an address followed by a length. It is then no title. */

@@ -1,10 +1,12 @@
 // Routes whose columns have no names. Only layouts with one reading are taken: PREFIX ASN in either order,
 // ADDRESS LENGTH ASN, and the dumps of RIS, pyasn, CAIDA and bgpdump.
 
+import { isHashComment } from '../formats/header.ts';
 import { addressBits, scanAddress, scanPrefix } from '../table/prefix.ts';
 import { BAR, readBgpdump } from './bgpdump.ts';
 import type { RouteEvents } from './route.ts';
 import type { RouteMaker } from './route-maker.ts';
+import { hasThousands } from './route-values.ts';
 
 const Class = { Word: 0, Gap: 1, Comment: 2, OpenSet: 3 } as const;
 
@@ -37,6 +39,8 @@ export class BareLines {
   #tabbed = 0;
   #counted = 0;
   #indexed = false;
+  /** Lines of ADDRESS LENGTH ASN, less twice those whose set looks like one number. NaN after the warning. */
+  #unlikeThousands = 0;
 
   constructor(maker: RouteMaker, events: RouteEvents) {
     this.#maker = maker;
@@ -47,7 +51,9 @@ export class BareLines {
   read(bytes: Buffer, start: number, end: number, ris: RisEvidence, leastWords = 2): string | undefined {
     this.#bytes = bytes;
     const count = this.#split(start, end);
-    if (count === 0 || this.#isComment(start)) return undefined;
+    if (count === 0)
+      return bytes[start] === 0x23 && start < end && !isHashComment(bytes, start, end) ? FORMS : undefined;
+    if (this.#isComment(start)) return undefined;
     const starts = this.#starts;
     const ends = this.#ends;
     const { prefix } = this.#maker.route;
@@ -64,6 +70,7 @@ export class BareLines {
     prefix.length = this.#number(1);
     const bits = addressBits(prefix.family);
     if (prefix.length < 0 || prefix.length > bits) return `the length must be from 0 to ${bits}`;
+    this.#unlikeThousands++;
     return count === MOST_WORDS ? this.#origin(2) : this.#originsWithCommas(end);
   }
 
@@ -77,12 +84,17 @@ export class BareLines {
     const first = this.#number(0);
     // No count is written as AS64496, as a set, or with ten digits.
     if (ris === 'banner' || first < 0) return true;
-    const tabAfter = (word: number): boolean => bytes.subarray(this.#ends[word], this.#starts[word + 1]).includes(TAB);
     this.#indexed ||= first === 0 && this.#tabbed === 0;
-    if (ris === 'against' || this.#indexed || bytes[start] <= 0x20 || !tabAfter(0) || !tabAfter(1)) return false;
+    if (ris === 'against' || this.#indexed || bytes[start] <= 0x20 || !this.#tabAfter(0) || !this.#tabAfter(1))
+      return false;
     if (first === ++this.#tabbed && ++this.#counted === COUNTING && this.#tabbed === COUNTING)
       this.#events.warning('took the first column, 1, 2, 3, for the origin; if it numbers the lines, name the columns');
     return true;
+  }
+
+  #tabAfter(word: number): boolean {
+    for (let at = this.#ends[word]; at < this.#starts[word + 1]; at++) if (this.#bytes[at] === TAB) return true;
+    return false;
   }
 
   /** CAIDA's sets have commas, which must not also be what separates the columns. */
@@ -92,6 +104,11 @@ export class BareLines {
     const gap = bytes.toString('latin1', this.#ends[1], from);
     const origins = /^([\d._,]+)["']?[\s,;]*(#.*)?$/.exec(bytes.toString('latin1', from, end))?.[1];
     if (!origins || (gap.includes(',') && !/["']$/.test(gap))) return `it has an extra column; ${FORMS}`;
+    if (hasThousands(origins)) this.#unlikeThousands -= 2;
+    if (this.#unlikeThousands < 0) {
+      this.#unlikeThousands = Number.NaN;
+      this.#events.warning(`read ${origins} as a set of origins; if it is one ASN, write it without the comma`);
+    }
     return this.#maker.withOrigin(bytes, from, from + origins.length);
   }
 

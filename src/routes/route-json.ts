@@ -4,7 +4,7 @@ import { columnNamed } from '../formats/columns.ts';
 import { MAX_COLUMNS } from '../formats/csv-row.ts';
 import { Field } from '../formats/field.ts';
 import { type Cursor, OPEN_ARRAY, OPEN_OBJECT } from '../formats/json/cursor.ts';
-import { isObject, type JsonObject } from '../formats/json/entries.ts';
+import { isObject, type JsonObject } from '../formats/json/object.ts';
 import { ignore, JsonStream, type Visitor } from '../formats/json/stream.ts';
 import { quote } from '../runtime/errors.ts';
 import { prefixSlot } from '../table/prefix.ts';

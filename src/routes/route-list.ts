@@ -3,7 +3,7 @@
 import { CsvRow } from '../formats/csv-row.ts';
 import { refusal } from '../formats/export.ts';
 import { decodeText } from '../formats/field.ts';
-import { holdsPrefix, isFiller } from '../formats/header.ts';
+import { holdsPrefix, isFiller, isHashComment } from '../formats/header.ts';
 import { LineSplitter, MAX_LINE_BYTES } from '../formats/lines.ts';
 import { OpenRecord } from '../formats/open-record.ts';
 import { quote } from '../runtime/errors.ts';
@@ -19,10 +19,15 @@ const TITLE_LINES = 100;
 const COMMENT_LINES = 10;
 /** So many bad lines are tried as a new header. That is slow, and a file of rubbish has only such lines. */
 const LATER_HEADERS = 1000;
-const COMMENT = /^;|^[\s"]*(#|%|\/\/)/;
 const JSON_OBJECT = /^\{\s*"/;
 /** Titles that say only what the list is need no header under them. */
 const PLAIN_TITLE = /^sep=.$|^\D*(prefix|address|network)\D*$/i;
+
+function isCommentText(text: string): boolean {
+  if (text[0] !== '#') return /^;|^[\s"]*(#|%|\/\/)/.test(text);
+  const start = Buffer.from(text.slice(0, 32));
+  return isHashComment(start, 0, start.length);
+}
 
 export class RouteListReader implements RouteReader {
   readonly #events: RouteEvents;
@@ -77,7 +82,7 @@ export class RouteListReader implements RouteReader {
     const { number } = this.#lines;
     const text = decodeText(line).trim();
     if (isFiller(text)) return false;
-    const isComment = COMMENT.test(text);
+    const isComment = isCommentText(text);
     if (isComment && /^\W*%.*\b(RIS|rispeers|Routing Information Service)\b/.test(text)) this.#ris = 'banner';
     if (!isComment) refuseRouterScreen(text);
     this.#json = JSON_OBJECT.test(text);
@@ -117,7 +122,7 @@ export class RouteListReader implements RouteReader {
     if (this.#open) {
       if (!this.#open.add(bytes.subarray(start, end), header, row)) return undefined;
       this.#open = undefined;
-    } else if (start === end || bytes[start] === 0x23) {
+    } else if (start === end || isHashComment(bytes, start, end)) {
       return undefined;
     } else {
       whole = header.split(row, bytes, start, end);
@@ -139,7 +144,7 @@ export class RouteListReader implements RouteReader {
     const { number } = this.#lines;
     const text = decodeText(line);
     const isData = holdsPrefix(text);
-    if (isFiller(text.trim()) || (COMMENT.test(text) && !(isData && text[0] === ';'))) return;
+    if (isFiller(text.trim()) || (isCommentText(text) && !(isData && text[0] === ';'))) return;
     if (problem === AMBIGUOUS && !this.#maker.made)
       throw refusal('unknown-format', `line ${number}`, `${quote(text)}: ${problem}`);
     // Lists that were joined have a header each.

@@ -17,6 +17,7 @@ export interface Cells {
 /** Far above what registries have handed out, yet where 64.496 and 64496.0 land. */
 const UNASSIGNED = { from: 2 ** 19, to: 2 ** 32 - 2 ** 16 };
 const COMMA = 0x2c;
+const POINT = 0x2e;
 const BAD_ASN = 'the ASN must be like 64496, AS64496 or 1.10, within 32 bits';
 
 export function namesOrigin({ originAs, origin, asn, path }: Columns): boolean {
@@ -93,13 +94,24 @@ export class RouteMaker {
       const lacksPath = path.length === 0 && !peer && !peerAs && cell.kind !== FieldKind.Absent;
       if (!lacksPath) return this.#withPathCell(path, peer, peerAs, stated ? cell.text() : undefined);
     }
-    if (stated && cell.bytes[cell.end - 4] === COMMA && hasThousands(cell.text()))
-      return `${quote(cell.text())} may be one ASN or a set; write an ASN without commas, and a set in braces`;
-    if (stated) return this.withOrigin(cell.bytes, cell.start, cell.end);
+    if (stated) return this.#withOriginCell();
     // That is how `audit --list` and `validate --json` write a route whose origin matches nothing.
     const judged = /^(invalid|not-found)$/.test(this.#text(cells, columns.state) ?? '');
     if (judged) return this.withOrigin(Buffer.from('NONE'), 0, 4);
     return hasPath ? this.withPath([], undefined, undefined) : 'it has no origin';
+  }
+
+  /** Tables pass through spreadsheets and data frames, which have their own ways with numbers. */
+  #withOriginCell(): string | undefined {
+    const cell = this.#cell;
+    const { bytes, start, end } = cell;
+    if (bytes[end - 4] === COMMA && hasThousands(cell.text()))
+      return `${quote(cell.text())} may be one ASN or a set; write an ASN without commas, and a set in braces`;
+    // As asdot, these would be numbers that nobody has been given.
+    const whole = bytes[end - 2] === POINT && cell.integer() >= UNASSIGNED.from / 2 ** 16;
+    if (whole && cell.integer() <= 0xffff)
+      this.#warnOnce(`read ${cell.text()} as AS${cell.integer()}, and not as asdot`);
+    return this.withOrigin(bytes, start, whole ? end - 2 : end);
   }
 
   #text(cells: Cells, index: number): string | undefined {
@@ -141,10 +153,14 @@ export class RouteMaker {
     return `the address has bits set past its length; its network is ${formatPrefix(truncate(prefix, prefix.length))}`;
   }
 
-  #checkAsdot(word: Buffer, asn: number): void {
-    if (!word.includes('.')) return;
+  #warnOnce(message: string): void {
+    if (!this.#warned) this.#events.warning(message);
     this.#warned = true;
-    this.#events.warning(
+  }
+
+  #checkAsdot(word: Buffer, asn: number): void {
+    if (!word.includes(POINT)) return;
+    this.#warnOnce(
       `read ${word.toString('latin1')} as asdot, which is AS${asn}; if it is a plain number, write it without the point`,
     );
   }

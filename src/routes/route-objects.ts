@@ -2,7 +2,7 @@
 
 import { memberFinder } from '../formats/columns.ts';
 import { Field } from '../formats/field.ts';
-import { isObject } from '../formats/json/entries.ts';
+import { isObject } from '../formats/json/object.ts';
 import { namesOrigin, notRoutesButVrps, type RouteMaker } from './route-maker.ts';
 
 /** Deeper lists than this are no path, and turning them into text could use up the stack. */

@@ -188,8 +188,9 @@ describe('CSV as people save it', () => {
       '1,10.0.0.0/8,"2"4',
       '1,10.0.0.0/8',
       '-1,10.0.0.0/8,8',
+      '#N/A,10.0.0.0/8,8',
     ];
-    expect(await read(`${HEADER}\n${rows.join('\n')}\n${ROWS}\n`)).toMatchObject({ lines: V, skipped: 6 });
+    expect(await read(`${HEADER}\n${rows.join('\n')}\n${ROWS}\n`)).toMatchObject({ lines: V, skipped: 7 });
   });
 });
 

@@ -71,6 +71,8 @@ test('the end of an overlong comment is not read as the export', async () => {
 test.each([
   ['2028-02-29T00:00:00Z', 1835395200],
   ['2026-12-31T23:59:00+23:59', 1798675200],
+  ['2028/2/29 0:00', 1835395200],
+  ['2026/2/29 0:00', undefined],
   ['2026-02-29T00:00:00Z', undefined],
   ['2026-04-31T00:00:00Z', undefined],
   ['2026-01-01T00:00:00+24:00', undefined],

@@ -116,6 +116,8 @@ test.each([
   [`prefix,asn,hits\n${P},"64,496",7`, 'one ASN or a set'],
   [`asn,prefix,origin\n64500,${P},64496`, 'differ'],
   [`asn,prefix,path\n64500,${P},64500 64496`, 'its path ends in AS64496'],
+  [`asn,prefix\n#REF!,${P}`, 'the ASN must be'],
+  [`\n#N/A\t${P}`, 'write PREFIX ASN'],
   [`prefix,origin\n${P},IGP`, 'no origin'],
   [`\n192.0.2.0,24,24,64496`, 'extra column'],
 ])('%j gives no route, and a bad line', async (text, problem) => {
@@ -125,6 +127,15 @@ test.each([
 test('line numbers before tabs draw a warning', async () => {
   expect(await found([1, 2, 3].map((line) => `${line}\t${P}\t64496\n`).join(''))).toContainEqual(
     expect.stringContaining('if it numbers the lines'),
+  );
+});
+
+test("a spreadsheet's numbers are not misread in silence", async () => {
+  expect([await found(`prefix,asn\n${P},65536.0\n${P},174.0\n${P},1.0`), await found('192.0.2.0\t24\t64,496')]).toEqual(
+    [
+      [`${P}|65536`, 'read 174.0 as AS174, and not as asdot', `${P}|174`, `${P}|65536`],
+      [expect.stringContaining('read 64,496 as a set'), `${P}|null`],
+    ],
   );
 });
 

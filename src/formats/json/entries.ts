@@ -6,13 +6,8 @@ import { exportAsnColumn, memberFinder } from '../columns.ts';
 import { BAD, Field, FieldKind } from '../field.ts';
 import { CLOSE_ARRAY, CLOSE_OBJECT, type Cursor, Names, OPEN_ARRAY, OPEN_OBJECT } from './cursor.ts';
 import { Layout } from './layout.ts';
+import { isObject, type JsonObject } from './object.ts';
 import type { Visitor } from './stream.ts';
-
-export type JsonObject = Readonly<Record<string, unknown>>;
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 const VRP_MEMBERS = new Names('asn', 'prefix', 'maxLength', 'ta', 'expires', 'notAfter', 'source');
 const ASSERTION_MEMBERS = new Names('asn', 'prefix', 'maxPrefixLength');

@@ -7,7 +7,8 @@ import { Collector } from '../collector.ts';
 import { type Export, type ExportReader, refusal } from '../export.ts';
 import { BAD, Field } from '../field.ts';
 import { type Cursor, OPEN_ARRAY, OPEN_OBJECT } from './cursor.ts';
-import { aspaMapVisitor, entryVisitor, isObject, type JsonObject, type ListKind } from './entries.ts';
+import { aspaMapVisitor, entryVisitor, type ListKind } from './entries.ts';
+import { isObject, type JsonObject } from './object.ts';
 import { ignore, JsonStream, type Visitor } from './stream.ts';
 
 /** By path from the top. The top itself is a list in rpki-prover's files. */
