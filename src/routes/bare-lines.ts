@@ -2,7 +2,8 @@
 // ADDRESS LENGTH ASN, and the dumps of RIS, pyasn, CAIDA and bgpdump.
 
 import { isHashComment } from '../formats/header.ts';
-import { addressBits, scanAddress, scanPrefix } from '../table/prefix.ts';
+import { addressBits, scanAddress, scanPrefix, scanPrefixAt } from '../table/prefix.ts';
+import { scanAsn } from '../table/records.ts';
 import { BAR, readBgpdump } from './bgpdump.ts';
 import type { RouteEvents } from './route.ts';
 import type { RouteMaker } from './route-maker.ts';
@@ -49,6 +50,10 @@ export class BareLines {
 
   /** Reports the line's routes, or returns what is wrong. A comment has none. */
   read(bytes: Buffer, start: number, end: number, ris: RisEvidence, leastWords = 2): string | undefined {
+    // The commonest line, PREFIX ASN with nothing around it, needs no splitting.
+    const gap = leastWords === 2 ? scanPrefixAt(bytes, start, end, this.#maker.route.prefix) : -1;
+    if (gap >= 0 && gap < end && CLASSES[bytes[gap]] === Class.Gap && scanAsn(bytes, gap + 1, end) >= 0)
+      return this.#maker.withOrigin(bytes, gap + 1, end);
     this.#bytes = bytes;
     const count = this.#split(start, end);
     if (count === 0)

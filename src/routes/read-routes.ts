@@ -5,6 +5,7 @@ import { opensJson, preambleOf, refuseBinary, SNIFF_BYTES } from '../formats/sni
 import { looksLikeBmp } from './bmp/detect.ts';
 import { looksLikeMrt, MrtReader } from './mrt.ts';
 import type { RouteEvents, RouteReader } from './route.ts';
+import { RouteJsonReader } from './route-json.ts';
 import { RouteListReader } from './route-list.ts';
 
 function afterComments(head: Buffer): string {
@@ -34,10 +35,7 @@ function isJsonDocument(text: string): boolean {
 async function open(start: Buffer, bytes: AsyncIterable<Uint8Array>, events: RouteEvents): Promise<[RouteReader, AsyncIterable<Uint8Array>]> {
   if (looksLikeMrt(start)) return [new MrtReader(events), bytes];
   const [head, text] = await peek(asUtf8(bytes), SNIFF_BYTES, showsFormat);
-  if (isJsonDocument(afterComments(head)) && opensJson(head)) {
-    const { RouteJsonReader } = await import('./route-json.ts');
-    return [new RouteJsonReader(events), text];
-  }
+  if (isJsonDocument(afterComments(head)) && opensJson(head)) return [new RouteJsonReader(events), text];
   refuseBinary(Buffer.from(afterComments(head), 'latin1'));
   return [new RouteListReader(events), text];
 }
