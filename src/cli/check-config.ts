@@ -1,4 +1,5 @@
 import { ROUTES_MODULE } from '../cache/route-watch.ts';
+import type { Tally } from '../routes/pairs.ts';
 import { silentLog } from '../runtime/log.ts';
 import { KeyRing } from '../service/key-ring.ts';
 import { endpointsOf, planListeners } from '../service/listeners.ts';
@@ -36,12 +37,12 @@ export async function checkConfig(settings: Settings): Promise<number> {
   for (const { name, warnings } of slurm.state.rules.files)
     for (const warning of warnings) note(`warning: ${name}: ${warning}`);
   const { routes } = settings;
-  if (routes)
-    await readDocument(
-      { module: ROUTES_MODULE },
-      routes,
-      routes.kind === 'url' ? await sourceOptions.credentials(routes.url) : {},
-    );
+  if (routes) {
+    const credentials = routes.kind === 'url' ? await sourceOptions.credentials(routes.url) : {};
+    const { content } = await readDocument<Tally>({ module: ROUTES_MODULE }, routes, credentials);
+    for (const warning of content.warnings) note(`${routes.name}: ${warning}`);
+    if (content.badLines > 0) return Exit.Failed;
+  }
   await print('the configuration is valid\n');
   return Exit.Done;
 }

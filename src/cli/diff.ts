@@ -8,7 +8,7 @@ import { recordsOf, sizeOf } from '../table/table.ts';
 import type { ClientFlags } from './client-options.ts';
 import { totalsOf, totalsText } from './diff-totals.ts';
 import { Exit, note, print, printAll, printJson } from './output.ts';
-import { read } from './read.ts';
+import { checkOneReader, read } from './read.ts';
 
 function* asLines({ added, removed }: Delta): Iterable<string> {
   for (const record of recordsOf(removed)) yield `- ${describeRecord(record)}\n`;
@@ -28,6 +28,7 @@ export async function diff(
   to: string,
   flags: ClientFlags & { json?: boolean; summary?: boolean },
 ): Promise<number> {
+  checkOneReader(from, to);
   const both = await Promise.all([read(from, flags), read(to, flags)]);
   const version = Math.min(...both.map((side) => side.version ?? HIGHEST_VERSION)) as Version;
   const [old, current] = both.map(({ table }) => carriedBy(version, table));

@@ -12,6 +12,7 @@ import { keyOf, OPTION_GROUPS } from './serve-options.ts';
 
 const SOURCE =
   'an export, by path or http(s):// URL, or a cache: tcp://HOST:PORT, ssh://[USER@]HOST:PORT or tls://HOST:PORT';
+const ONE_OFF_SOURCE = `${SOURCE}; - is standard input`;
 
 function collect(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
@@ -84,7 +85,7 @@ export function createProgram(finish: (code: number) => void): Command {
       'rtrelay dump export.json --format bird -o /etc/bird/roas.conf',
       'rtrelay dump ssh://rpki@192.0.2.10:8022 --identity id_ed25519 -o table.json',
     )
-      .argument('<SOURCE>', SOURCE)
+      .argument('<SOURCE>', ONE_OFF_SOURCE)
       .addOption(
         new Option('--format <FORMAT>', 'what to write')
           .choices(['json', 'csv', 'slurm', 'bird', 'openbgpd'])
@@ -112,7 +113,7 @@ export function createProgram(finish: (code: number) => void): Command {
       'rtrelay validate export.json < routes.txt | grep " invalid$"',
     )
       .usage('[options] <SOURCE> [PREFIX ASN]')
-      .argument('<SOURCE>', SOURCE)
+      .argument('<SOURCE>', ONE_OFF_SOURCE)
       .argument(
         '[ROUTE...]',
         'PREFIX ASN in either order, or ADDRESS LENGTH ASN (default: one route per line of standard input)',
@@ -129,7 +130,7 @@ export function createProgram(finish: (code: number) => void): Command {
       'rtrelay diff /var/db/rpki-client/json tcp://127.0.0.1:8282',
       'rtrelay diff yesterday.json.gz today.json.gz --json',
     )
-      .argument('<OLD>', SOURCE)
+      .argument('<OLD>', ONE_OFF_SOURCE)
       .argument('<NEW>', 'likewise')
       .option('--summary', 'print only the totals, by kind of record and by trust anchor')
       .addOption(json),
@@ -142,7 +143,7 @@ export function createProgram(finish: (code: number) => void): Command {
       'rtrelay selftest',
       'rtrelay selftest /var/db/rpki-client/json',
     )
-      .argument('[SOURCE]', `${SOURCE} (default: a small built-in table)`)
+      .argument('[SOURCE]', `${ONE_OFF_SOURCE} (default: a small built-in table)`)
       .addOption(json),
   ).action(async (source, flags) => finish(await (await import('./selftest.ts')).selftest(source, flags)));
 
@@ -165,7 +166,7 @@ export function createProgram(finish: (code: number) => void): Command {
       'rtrelay audit export.json routes.txt --slurm proposed.json',
       'bzcat rib.bz2 | rtrelay audit export.json - --role provider --list csv',
     )
-      .argument('<SOURCE>', SOURCE)
+      .argument('<SOURCE>', ONE_OFF_SOURCE)
       .argument('[ROUTES]', 'a list of routes or an MRT table dump, plain or gzip; - is standard input', '-')
       .addOption(
         new Option('--policy <POLICY>', 'what to do with invalid routes')

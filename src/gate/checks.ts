@@ -67,6 +67,12 @@ function isEmptiedMember({ key, table, dated }: Member, baseline: readonly Membe
   return dated.supplement ? old.some(vrpCount) : isEmptied(old, [table]);
 }
 
+/** `[]` may also be a list of VRPs from a validator that has none yet, so this holds even with --max-drop off. */
+function isBlankForVrps(old: readonly Member[], next: readonly Member[]): boolean {
+  const blank = next.filter(({ table, dated }) => dated.supplement && sizeOf(table) === 0);
+  return blank.some((member) => !tablesOf(next).some(vrpCount) || isEmptiedMember(member, old));
+}
+
 function emptiness(
   old: readonly Member[],
   next: readonly Member[],
@@ -112,6 +118,7 @@ export function* harmOf(
 ): Steps<Harm | undefined> {
   const { members } = baseline;
   if (sameTables(members, next)) return undefined;
+  if (isBlankForVrps(members, next)) return { check: 'empty', effect: 'leave no VRPs' };
   const { maxDrop, maxNewlyInvalid } = context.policy;
   const { table: before } = yield* candidateOf(tablesOf(members), context);
   const { table: after } = yield* candidateOf(tablesOf(next), context);
