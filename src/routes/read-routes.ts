@@ -32,7 +32,11 @@ function isJsonDocument(text: string): boolean {
   }
 }
 
-async function open(start: Buffer, bytes: AsyncIterable<Uint8Array>, events: RouteEvents): Promise<[RouteReader, AsyncIterable<Uint8Array>]> {
+async function open(
+  start: Buffer,
+  bytes: AsyncIterable<Uint8Array>,
+  events: RouteEvents,
+): Promise<[RouteReader, AsyncIterable<Uint8Array>]> {
   if (looksLikeMrt(start)) return [new MrtReader(events), bytes];
   const [head, text] = await peek(asUtf8(bytes), SNIFF_BYTES, showsFormat);
   if (isJsonDocument(afterComments(head)) && opensJson(head)) return [new RouteJsonReader(events), text];
