@@ -49,7 +49,7 @@ export interface Listener {
 }
 
 /** What to do about a failed bind, as the tail of a message. */
-function listenAdvice(error: unknown): string {
+export function listenAdvice(error: unknown): string {
   const code = systemCode(error);
   if (code === 'EADDRINUSE') return '; stop the program that holds it or choose another port';
   if (code === 'EACCES') return '; a port below 1024 needs root or CAP_NET_BIND_SERVICE';
