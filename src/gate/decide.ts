@@ -194,6 +194,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
   const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };
   // Holds and yielding were judged against the old table, the old reference and the old rejections.
   const outdated =
+    released !== undefined ||
     (!unchanged && holds.length + (selection.lagging?.size ?? 0) > 0) ||
     (!isPinned(next) && stillRecent(next.updates, policy, now.steady) !== next.updates) ||
     input.order?.kind === 'reject';

@@ -181,7 +181,9 @@ describe('loss', () => {
     await stack.pass(HOUR - 1);
     await stack.replace(table(2890));
     expect(await stack.size()).toBe(3400);
+    await stack.replace(table(3400));
     await stack.pass(1);
+    await stack.replace(table(2890));
     await stack.replace(table(2457));
     expect(await stack.size()).toBe(2890);
     await stack.json('/api/v1/release', { method: 'POST' });
