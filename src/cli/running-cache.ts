@@ -55,7 +55,10 @@ export class RunningCache {
     showStatus();
     // Not only once there is a table: systemd would kill a cache whose validator is still starting.
     void this.#systemd.ready();
-    log.info({}, `started; connect a router, or try: ${suggestion(service.addresses[0], settings.md5Key.length > 0)}`);
+    const next = service.cache.status.snapshot
+      ? 'connect a router, or try'
+      : 'there is no table yet, but once there is, try';
+    log.info({}, `started; ${next}: ${suggestion(service.addresses[0], settings.md5Key.length > 0)}`);
   }
 
   /** Applies new settings whole or not at all. Either way every source is read again. */
