@@ -1,6 +1,8 @@
 // Long work shares the thread with routers. It is written as a generator that yields after each short step, and waits
 // its turn between slices, so the event loop polls the sockets at least every few milliseconds.
 
+import { nextTurn, type Priority } from './turns.ts';
+
 /** Work that yields wherever it may be interrupted. */
 export type Steps<Result> = Generator<void, Result, void>;
 
@@ -9,27 +11,13 @@ export const STEP = 16_384;
 
 const SLICE_MS = 2;
 
-const waiting: Array<() => void> = [];
-
-function giveTurn(): void {
-  waiting.shift()?.();
-  if (waiting.length > 0) setImmediate(giveTurn);
-}
-
-/** Resolves one caller per pass of the event loop, in order of arrival. */
-export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => {
-    if (waiting.push(resolve) === 1) setImmediate(giveTurn);
-  });
-}
-
-export async function runSliced<Result>(steps: Steps<Result>): Promise<Result> {
+export async function runSliced<Result>(steps: Steps<Result>, priority: Priority = 'update'): Promise<Result> {
   let deadline = performance.now() + SLICE_MS;
   for (;;) {
     const step = steps.next();
     if (step.done) return step.value;
     if (performance.now() >= deadline) {
-      await nextTurn();
+      await nextTurn(priority);
       deadline = performance.now() + SLICE_MS;
     }
   }

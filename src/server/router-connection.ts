@@ -11,7 +11,7 @@ import type { SnapshotProvider } from '../publish/provider.ts';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
-import { nextTurn } from '../runtime/slices.ts';
+import { nextTurn } from '../runtime/turns.ts';
 import { formatAddress } from '../transport/address.ts';
 import type { Link } from '../transport/link.ts';
 import type { Peer } from '../transport/listen.ts';
@@ -147,7 +147,7 @@ export class RouterConnection {
     for (let work = this.#begin(); work; work = this.#begin()) {
       await work;
       // A router that pipelines queries shares the thread with the others.
-      if (this.#session.buffered > 0) await nextTurn();
+      if (this.#session.buffered > 0) await nextTurn('router');
     }
   }
 
@@ -234,7 +234,7 @@ export class RouterConnection {
       this.#context.onDownload();
       let open = await this.#write(head);
       for (let index = 0; open && index < chunks; index++) {
-        await nextTurn();
+        await nextTurn('router');
         open = await this.#write(payload.chunk(version, index));
       }
       this.downloading = undefined;

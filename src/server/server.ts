@@ -10,6 +10,7 @@ import type { Handshake, Link } from '../transport/link.ts';
 import { type Listener, listen, type Peer } from '../transport/listen.ts';
 import type { Md5Key } from '../transport/md5.ts';
 import { bestMatch, isWithin } from '../transport/networks.ts';
+import { canLimitUnsent, limitUnsent } from '../transport/unsent-limit.ts';
 import { type Admission, descriptorRoom, highestVersionFor, OPEN_ADMISSION } from './admission.ts';
 import { type Departure, Departures } from './departures.ts';
 import { OLD_TABLE_BYTES, shedOldTables } from './old-tables.ts';
@@ -44,6 +45,10 @@ const FAREWELLS = {
   restart: { code: ErrorCode.CacheRestart, text: 'the cache is restarting' },
   flush: { code: ErrorCode.CacheShutdown, text: 'the cache is shutting down' },
 };
+
+const NO_UNSENT_LIMIT =
+  'without the optional package koffi, each router that stops reading can hold megabytes of kernel memory; ' +
+  'install rtrelay without --omit=optional, or set the sysctl net.ipv4.tcp_notsent_lowat to 32768';
 
 const LOG_LINES_PER_MINUTE = 60;
 const REMEMBERED_ERRORS = 1000;
@@ -112,12 +117,17 @@ export class RtrServer {
 
   /** Resolves with the address that was bound. */
   async listen(address: Address, security: Security): Promise<Address> {
+    if (!canLimitUnsent() && process.platform === 'linux' && this.#listeners.length === 0)
+      this.#context.log.info({}, NO_UNSENT_LIMIT);
     const bound: BoundListener = { security };
     bound.listener = await listen(address, {
       clock: this.#context.clock,
       md5Keys: security.md5Keys,
       admit: (peer) => this.#admit(peer, bound),
-      handshake: (socket) => bound.security.handshake(socket),
+      handshake: (socket) => {
+        limitUnsent(socket);
+        return bound.security.handshake(socket);
+      },
       onLink: (link, peer) => this.#accept(link, peer, bound),
       onFailure: (error, peer) => this.#failed(error, peer),
     });

@@ -1,7 +1,8 @@
-// How much the kernel still has to deliver on a connection. It wakes a writer only once a third of the send buffer,
-// often over a megabyte, is free, so writes alone cannot tell a slow reader from a dead one. Linux only.
+// How much of what was written to a connection is still on its way. A large write takes a slow reader long, and the
+// kernel may wake a writer only once a megabyte is free, so writes alone cannot tell a slow reader from a dead one.
 
 import { readFile } from 'node:fs/promises';
+import type { Socket } from 'node:net';
 import { inSteps, runSliced } from '../runtime/slices.ts';
 
 /** Connections that stall together share one reading. */
@@ -25,7 +26,12 @@ async function readQueues(): Promise<Map<string, number>> {
   return queues;
 }
 
-/** Zero where it cannot be known. */
+/** What Node.js has not yet handed to the kernel. It refills the kernel's queue, which can then look unchanged. */
+export function writeQueue(socket: Socket): number {
+  return (socket as { _handle?: { writeQueueSize?: number } })._handle?.writeQueueSize ?? 0;
+}
+
+/** What the kernel still has to deliver. It is known only on Linux, and is zero elsewhere. */
 export async function sendQueue(localPort: number, remotePort: number): Promise<number> {
   if (!reading || performance.now() - reading.taken > FRESH_MS)
     reading = { taken: performance.now(), queues: readQueues() };

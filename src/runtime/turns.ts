@@ -1,0 +1,51 @@
+// Who gets the thread next. Each priority has a line of its own, and each line moves up by at most one in a pass of the
+// event loop. So a crowd in one line never holds up another, and the sockets are polled every few milliseconds.
+
+/** `router` is sending to a router, and `update` is whatever leads to the next table. `http` gives way to both. */
+export type Priority = 'router' | 'update' | 'http';
+
+/** While there is other work, HTTP rests this many times as long as it has run, which leaves it a fifth of the thread. */
+const REST_FACTOR = 4;
+/** A turn that the system interrupted must not cost HTTP long. */
+const LONGEST_REST_MS = 50;
+/** A download that is waiting for its socket is in no line, so other work is taken to go on for this long after a turn. */
+const BUSY_MS = 25;
+
+const lines: Record<Priority, Array<() => void>> = { router: [], update: [], http: [] };
+let busyUntil = 0;
+let httpMoving = false;
+let restOwed = 0;
+
+function giveTurn(line: Array<() => void>): void {
+  busyUntil = performance.now() + BUSY_MS;
+  line.shift()?.();
+  if (line.length > 0) setImmediate(giveTurn, line);
+}
+
+function moveHttp(): void {
+  httpMoving = lines.http.length > 0;
+  if (!httpMoving) return;
+  let began = 0;
+  setImmediate(() => {
+    began = performance.now();
+    lines.http.shift()?.();
+  });
+  // The work that was woken runs between these two.
+  setImmediate(() => {
+    restOwed = began < busyUntil ? restOwed + REST_FACTOR * (performance.now() - began) : 0;
+    // Timers count whole milliseconds, so short rests are saved up.
+    if (restOwed < 1) return moveHttp();
+    setTimeout(moveHttp, Math.min(restOwed, LONGEST_REST_MS));
+    restOwed = 0;
+  });
+}
+
+/** Callers of one priority get their turns in order of arrival. */
+export function nextTurn(priority: Priority): Promise<void> {
+  return new Promise((resolve) => {
+    const line = lines[priority];
+    line.push(resolve);
+    if (priority !== 'http' && line.length === 1) setImmediate(giveTurn, line);
+    if (priority === 'http' && !httpMoving) moveHttp();
+  });
+}
