@@ -1,5 +1,5 @@
 // ssh2's channel cannot be trusted as a stream: its back-pressure ignores the socket and key exchanges, it lets a peer
-// overrun the window, and it loses callbacks when the connection dies. So the channel is always read, one packet is
+// overrun the window, and it loses callbacks when the connection dies. So the channel is always read, a few packets are
 // written at a time, and the socket alone decides when the link is over.
 
 import type { EventEmitter } from 'node:events';
@@ -11,8 +11,11 @@ import { describe } from './setup.ts';
 
 const KIB = 1024;
 
-/** The payload that every peer must take (RFC 4253 section 6.1), and all that a stalled one pins. */
+/** The payload that every peer must take (RFC 4253 section 6.1). */
 const PIECE = 32 * KIB;
+
+/** Packets go to the kernel together until they hold this much, which is about all that a stalled peer pins. */
+const BATCH = 64 * KIB;
 
 /**
  * BIRD takes 4 KiB from libssh each time that the socket is readable. What libssh holds beyond that when the socket runs
@@ -202,14 +205,18 @@ export class ChannelLink implements Link {
     const channel = this.#channel;
     const held = (): boolean => channel._client._protocol._queue !== undefined;
     for (let offset = 0; offset < bytes.length && this.#writable; ) {
-      const beforeTail = bytes.length - offset - TAIL.bytes;
-      const size = Math.min(PIECE, Math.max(beforeTail, TAIL.piece), channel.outgoing.packetSize);
-      const piece = bytes.subarray(offset, offset + size);
-      offset += size;
-      const fits = piece.length <= channel.outgoing.window;
-      // Without its native binding, ssh2 writes a packet in three parts.
+      const batchEnd = Math.min(bytes.length, offset + BATCH);
+      let taken: () => boolean;
+      let fits: boolean;
       socket.cork();
-      const taken = this.#expect((done) => channel.write(piece, done));
+      do {
+        const beforeTail = bytes.length - offset - TAIL.bytes;
+        const size = Math.min(PIECE, Math.max(beforeTail, TAIL.piece), channel.outgoing.packetSize);
+        const piece = bytes.subarray(offset, offset + size);
+        offset += size;
+        fits = piece.length <= channel.outgoing.window;
+        taken = this.#expect((done) => channel.write(piece, done));
+      } while (offset < batchEnd && fits && !held());
       socket.uncork();
       await this.#until(() => taken() && !held(), !fits || held());
       if (this.#writable && socket.writableLength > 0) {
