@@ -1,23 +1,14 @@
 // The tables of earlier serials. Each takes a pass over the served table and as much memory again.
 
+import type { FastifyReply } from 'fastify';
 import { snapshotKnowing, timestampAt } from '../cache/rollback.ts';
 import type { Position } from '../protocol/pdu.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
-import { runSliced, type Steps } from '../runtime/slices.ts';
+import type { Steps } from '../runtime/slices.ts';
 import type { Table } from '../table/table.ts';
 import type { HttpContext } from './context.ts';
-import { HttpError, servedSnapshot } from './replies.ts';
-
-const MOST_AT_ONCE = 4;
-
-let underWay = 0;
-
-/** Runs work that makes a whole table, unless too much such work is under way. */
-export async function makingTable<Result>(steps: Steps<Result>): Promise<Result> {
-  if (underWay >= MOST_AT_ONCE) throw new HttpError(429, 'too many earlier tables are being made; try again shortly');
-  underWay++;
-  return runSliced(steps).finally(() => underWay--);
-}
+import { servedSnapshot } from './replies.ts';
+import { heavyWork, lightWork } from './work.ts';
 
 /** Only the last one asked for is kept, and only for as long as its snapshot is. */
 const lastMade = new WeakMap<Snapshot, { readonly serial: number; readonly table: Table }>();
@@ -30,15 +21,27 @@ export interface TableOfSerial {
   readonly timestamp: number;
 }
 
-/** Without a serial, the table that routers are being served. */
-export async function tableOf(context: HttpContext, asked: number | undefined): Promise<TableOfSerial> {
+function* tableAt(snapshot: Snapshot, serial: number): Steps<Table> {
+  if (serial === snapshot.serial) return snapshot.table;
+  const known = lastMade.get(snapshot);
+  const table = known?.serial === serial ? known.table : yield* snapshot.tableAt(serial);
+  lastMade.set(snapshot, { serial, table });
+  return table;
+}
+
+/** Works on the table of a serial or, without one, on the table that routers are being served. */
+export function withTable<Result>(
+  reply: FastifyReply,
+  context: HttpContext,
+  asked: number | undefined,
+  work: (found: TableOfSerial) => Steps<Result>,
+): Promise<Result> {
   const { status } = context.cache;
   const snapshot = asked === undefined ? servedSnapshot(context) : snapshotKnowing(status, asked);
   const serial = asked ?? snapshot.serial;
   const about = { position: { ...snapshot.position(2), serial }, timestamp: timestampAt(status, serial) };
-  if (serial === snapshot.serial) return { ...about, table: snapshot.table };
-  const known = lastMade.get(snapshot);
-  const table = known?.serial === serial ? known.table : await makingTable(snapshot.tableAt(serial));
-  lastMade.set(snapshot, { serial, table });
-  return { ...about, table };
+  const steps = function* (): Steps<Result> {
+    return yield* work({ ...about, table: yield* tableAt(snapshot, serial) });
+  };
+  return (serial === snapshot.serial ? lightWork : heavyWork)(reply, steps());
 }

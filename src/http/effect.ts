@@ -1,19 +1,20 @@
 // What a hold or a rollback would do to routers' table, for the operator who has to decide on it.
 
 import type { CacheStatus } from '../cache/status.ts';
+import { runSliced, type Steps } from '../runtime/slices.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, KIND_NAMES, recordsOf, sizeOf, type Table } from '../table/table.ts';
 import { totalOf } from '../table/trust-anchor-counts.ts';
 import type { Effect, Loss } from './answers.ts';
 import { take } from './replies.ts';
-import { deltaOf, heldRoutes, type Proposal, trustAnchorCountsOf, unprotectedOf } from './views.ts';
+import { type Proposal, sharedCounts, sharedDelta, sharedNewlyInvalid, sharedUnprotected } from './views.ts';
 
 /** The paged routes have the rest. */
 export const EXAMPLES = 20;
 
 /** The whole table first, and then the groups that lose anything, those that lose the largest share first. */
-async function lossesOf(before: Table, removed: Table): Promise<Loss[]> {
-  const [had, lost] = await Promise.all([trustAnchorCountsOf(before), trustAnchorCountsOf(removed)]);
+function* lossesOf(before: Table, removed: Table): Steps<Loss[]> {
+  const [had, lost] = [yield* sharedCounts(before), yield* sharedCounts(removed)];
   const groups = [
     ...[...lost].map(([name, counts]): Loss => {
       return { of: 'trust-anchor', name, lost: totalOf(counts), total: totalOf(had.get(name) ?? counts) };
@@ -33,18 +34,22 @@ async function lossesOf(before: Table, removed: Table): Promise<Loss[]> {
   );
 }
 
-export async function effectOf(proposal: Proposal, status: CacheStatus): Promise<Effect> {
-  const { before, after } = proposal;
-  const delta = await deltaOf(before, after);
+export function* effectSteps({ before, after }: Proposal, status: CacheStatus): Steps<Effect> {
+  const delta = yield* sharedDelta(before, after);
   const removed = withdrawals(delta);
   const tally = status.routes?.tally;
   return {
     announced: sizeOf(delta.added),
     withdrawn: sizeOf(removed),
-    losses: await lossesOf(before, removed),
+    losses: yield* lossesOf(before, removed),
     examples: take(recordsOf(removed), EXAMPLES),
     announcedExamples: take(recordsOf(delta.added), EXAMPLES),
-    newlyInvalid: (await heldRoutes(status, proposal)) ?? null,
-    unprotected: tally ? await unprotectedOf(tally, before, after) : null,
+    newlyInvalid: tally ? yield* sharedNewlyInvalid(tally, before, after) : null,
+    unprotected: tally ? yield* sharedUnprotected(tally, before, after) : null,
   };
+}
+
+/** For a hold, whose effect every request shares. */
+export function effectOf(proposal: Proposal, status: CacheStatus): Promise<Effect> {
+  return runSliced(effectSteps(proposal, status), 'http');
 }

@@ -3,7 +3,8 @@
 import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import type { Snapshot } from '../publish/snapshot.ts';
-import { nextTurn } from '../runtime/slices.ts';
+import type { Steps } from '../runtime/slices.ts';
+import { nextTurn } from '../runtime/turns.ts';
 import type { HttpContext } from './context.ts';
 
 /** Answered as `{ "error": message }`. */
@@ -14,6 +15,11 @@ export class HttpError extends Error {
     super(message);
     this.statusCode = statusCode;
   }
+}
+
+/** Ends the work on a request whose client has gone. Nobody reads it. */
+export function hungUp(): HttpError {
+  return new HttpError(400, 'the connection is closed');
 }
 
 /** What routers are being served, or 503. */
@@ -32,15 +38,25 @@ export function take<Item>(items: Iterable<Item>, count: number): Item[] {
   return taken;
 }
 
+/** As `take`, for thousands. */
+export function* takeInSteps<Item>(items: Iterable<Item>, count: number): Steps<Item[]> {
+  const taken: Item[] = [];
+  for (const item of items) {
+    if (taken.length === count) break;
+    if (taken.push(item) % 256 === 0) yield;
+  }
+  return taken;
+}
+
 /** Pieces are made only as the client reads, and routers get their turn between any two. */
 export function paced(
   { request: { socket } }: FastifyReply,
-  pieces: Iterable<string> | AsyncIterable<string>,
+  pieces: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>,
 ): Readable {
-  const turns = async function* (): AsyncIterable<string> {
+  const turns = async function* (): AsyncIterable<string | Uint8Array> {
     for await (const piece of pieces) {
-      if (piece !== '') yield piece;
-      await nextTurn();
+      if (piece.length > 0) yield piece;
+      await nextTurn('http');
     }
   };
   const stream = Readable.from(turns(), { objectMode: false });

@@ -7,39 +7,63 @@ import type { CacheStatus } from '../cache/status.ts';
 import type { Tally } from '../routes/pairs.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { runSliced, runWhole, type Steps } from '../runtime/slices.ts';
-import { deltaBetween } from '../table/delta.ts';
+import { type Delta, deltaBetween } from '../table/delta.ts';
 import { OriginIndex } from '../table/origin.ts';
-import type { Table } from '../table/table.ts';
+import type { Counts, Table } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 
-/** Requests that come while the work is under way wait for the same result. */
+/** Whichever request has its turn takes the next step for all. So the work stands still once all have hung up. */
 function shared<Args extends readonly object[], Value>(
   work: (...args: Args) => Steps<Value>,
-): (...args: Args) => Promise<Value> {
-  const start = remembered(function* (...args: Args): Steps<{ result: Promise<Value> }> {
+): (...args: Args) => Steps<Value> {
+  const start = remembered(function* (...args: Args): Steps<{ steps: Steps<Value>; outcome?: () => Value }> {
     yield;
-    return { result: runSliced(work(...args)) };
+    return { steps: work(...args) };
   });
-  return (...args) => runWhole(start(...args)).result;
+  return function* (...args) {
+    const job = runWhole(start(...args));
+    while (!job.outcome) {
+      try {
+        const step = job.steps.next();
+        if (step.done) job.outcome = () => step.value;
+      } catch (error) {
+        job.outcome = () => {
+          throw error;
+        };
+      }
+      yield;
+    }
+    return job.outcome();
+  };
 }
 
-export const trustAnchorCountsOf = shared((table: Table) => countByTrustAnchor(table));
+export const sharedCounts = shared((table: Table) => countByTrustAnchor(table));
 
-export const indexOf = shared((table: Table) => OriginIndex.of(table));
+export const sharedIndex = shared((table: Table) => OriginIndex.of(table));
 
-export const deltaOf = shared(deltaBetween);
+export const sharedDelta = shared(deltaBetween);
 
-const sharedNewlyInvalid = shared(newlyInvalid);
+export const sharedNewlyInvalid = shared(newlyInvalid);
 
-export const unprotectedOf = shared(unprotectedRoutes);
+export const sharedUnprotected = shared(unprotectedRoutes);
 
-const countRoutes = shared(function* (tally: Tally, table: Table): Steps<RouteCounts> {
+const sharedRouteCounts = shared(function* (tally: Tally, table: Table): Steps<RouteCounts> {
   return yield* summarise(tally, yield* verdictsUnder(tally, table), perPair(tally), 'tag');
 });
 
+// The status and the metrics ask only about the served table and the holds, so their work is bounded and is not ended.
+
+export function trustAnchorCountsOf(table: Table): Promise<Map<string, Counts>> {
+  return runSliced(sharedCounts(table), 'http');
+}
+
+export function deltaOf(before: Table, after: Table): Promise<Delta> {
+  return runSliced(sharedDelta(before, after), 'http');
+}
+
 /** The routes of --routes under the served table. */
 export function routeCounts({ routes, snapshot }: CacheStatus): Promise<RouteCounts> | undefined {
-  return routes?.tally && snapshot && countRoutes(routes.tally, snapshot.table);
+  return routes?.tally && snapshot && runSliced(sharedRouteCounts(routes.tally, snapshot.table), 'http');
 }
 
 /** What routers have, and what a release or a rollback would give them. */
@@ -50,5 +74,5 @@ export interface Proposal {
 
 /** The routes of --routes that it would turn invalid. */
 export function heldRoutes({ routes }: CacheStatus, { before, after }: Proposal): Promise<NewlyInvalid> | undefined {
-  return routes?.tally && sharedNewlyInvalid(routes.tally, before, after);
+  return routes?.tally && runSliced(sharedNewlyInvalid(routes.tally, before, after), 'http');
 }

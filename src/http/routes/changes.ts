@@ -1,14 +1,15 @@
 import type { FastifyInstance } from 'fastify';
 import { isoTime } from '../../formats/write.ts';
-import type { Change } from '../../publish/snapshot.ts';
-import { runSliced, type Steps } from '../../runtime/slices.ts';
-import { type Delta, withdrawals } from '../../table/delta.ts';
+import type { Change, Snapshot } from '../../publish/snapshot.ts';
+import type { Steps } from '../../runtime/slices.ts';
+import { type Delta, isEmptyDelta, withdrawals } from '../../table/delta.ts';
 import { filterTable, type Sieve } from '../../table/filter.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
 import type { Change as Answer } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
-import { type Page, sendPage, take } from '../replies.ts';
+import { type Page, sendPage, takeInSteps } from '../replies.ts';
 import { parseSearch, SEARCH, type Search } from '../search.ts';
+import { heavyWork, lightWork } from '../work.ts';
 import { CAUSE, count, list, NEWLY_INVALID, object, paging, query, RECORD, time } from './schemas.ts';
 
 interface ChangesQuery extends Page, Search {
@@ -39,30 +40,50 @@ const CHANGE = object({
   newlyInvalid: NEWLY_INVALID,
 });
 
-interface Match extends Delta {
+/** It holds no records, so that a client that reads slowly keeps no copy of the history in memory. */
+interface Match {
   readonly change: Change;
   readonly records: number;
 }
 
-/** Newest first. `size` is that of the table after the last change. */
-function* search(
-  history: readonly Change[],
-  size: number,
-  serial: number | undefined,
-  sieve: Sieve | undefined,
-): Steps<Match[]> {
+function* found({ delta }: Change, sieve: Sieve | undefined): Steps<Delta> {
+  const [added, removed] = [delta.added, withdrawals(delta)];
+  return sieve
+    ? { added: yield* filterTable(added, sieve), removed: yield* filterTable(removed, sieve) }
+    : { added, removed };
+}
+
+/** Newest first. */
+function* search({ history, table }: Snapshot, serial: number | undefined, sieve: Sieve | undefined): Steps<Match[]> {
   const matches: Match[] = [];
-  let records = size;
+  let records = sizeOf(table);
   for (const change of history.toReversed()) {
-    if (serial === undefined || change.to === serial) {
-      const added = sieve ? yield* filterTable(change.delta.added, sieve) : change.delta.added;
-      const removed = sieve ? yield* filterTable(withdrawals(change.delta), sieve) : withdrawals(change.delta);
-      if (!sieve || sizeOf(added) + sizeOf(removed) > 0) matches.push({ change, records, added, removed });
-    }
+    const asked = serial === undefined || change.to === serial;
+    if (asked && (!sieve || !isEmptyDelta(yield* found(change, sieve)))) matches.push({ change, records });
     records += sizeOf(change.delta.removed) - sizeOf(change.delta.added);
     yield;
   }
   return matches;
+}
+
+function* describe(
+  { change, records }: Match,
+  sieve: Sieve | undefined,
+  { recordOffset, recordLimit }: ChangesQuery,
+): Steps<Omit<Answer, 'newlyInvalid'>> {
+  const { added, removed } = yield* found(change, sieve);
+  return {
+    serial: change.to,
+    previousSerial: change.from,
+    time: isoTime(change.time / 1000),
+    cause: change.cause ?? null,
+    records,
+    previousRecords: records + sizeOf(change.delta.removed) - sizeOf(change.delta.added),
+    announcedCount: sizeOf(added),
+    withdrawnCount: sizeOf(removed),
+    announced: yield* takeInSteps(recordsOf(added, recordOffset), recordLimit),
+    withdrawn: yield* takeInSteps(recordsOf(removed, recordOffset), recordLimit),
+  };
 }
 
 export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
@@ -76,25 +97,15 @@ export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
       },
     },
     async ({ query: asked }, reply) => {
-      const { serial, offset, limit, recordOffset, recordLimit } = asked;
+      const { serial, offset, limit } = asked;
       const sieve = parseSearch(asked);
+      const work = sieve ? heavyWork : lightWork;
       const { latest, routes } = cache.status;
-      const matches = latest ? await runSliced(search(latest.history, sizeOf(latest.table), serial, sieve)) : [];
+      const matches = latest ? await work(reply, search(latest, serial, sieve)) : [];
       const described = async function* (): AsyncIterable<Answer> {
-        for (const { change, records, added, removed } of matches.slice(offset, offset + limit)) {
-          yield {
-            serial: change.to,
-            previousSerial: change.from,
-            time: isoTime(change.time / 1000),
-            cause: change.cause ?? null,
-            records,
-            previousRecords: records + sizeOf(change.delta.removed) - sizeOf(change.delta.added),
-            announcedCount: sizeOf(added),
-            withdrawnCount: sizeOf(removed),
-            announced: take(recordsOf(added, recordOffset), recordLimit),
-            withdrawn: take(recordsOf(removed, recordOffset), recordLimit),
-            newlyInvalid: (await routes?.impactOf(change)) ?? null,
-          };
+        for (const match of matches.slice(offset, offset + limit)) {
+          const answer = await work(reply, describe(match, sieve, asked));
+          yield { ...answer, newlyInvalid: (await routes?.impactOf(match.change)) ?? null };
         }
       };
       return sendPage(reply, asked, matches.length, described());

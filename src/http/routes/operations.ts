@@ -5,17 +5,18 @@ import { EVENT_KINDS } from '../../cache/events.ts';
 import { chosenHolds, type HoldChoice } from '../../cache/operator.ts';
 import { isoTime } from '../../formats/write.ts';
 import { atMost } from '../../runtime/clock.ts';
-import { runSliced } from '../../runtime/slices.ts';
+import type { Steps } from '../../runtime/slices.ts';
 import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
 import { withdrawals } from '../../table/delta.ts';
 import { filterTable } from '../../table/filter.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
 import type { CacheEvent } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
-import { HttpError, type Page, sendPage, take } from '../replies.ts';
+import { HttpError, type Page, sendPage, takeInSteps } from '../replies.ts';
 import { parseSearch, SEARCH, type Search } from '../search.ts';
 import { statusOf } from '../status.ts';
-import { deltaOf } from '../views.ts';
+import { sharedDelta } from '../views.ts';
+import { heavyWork, lightWork } from '../work.ts';
 import { count, list, object, oneOf, paging, query, RECORD, RULE, STATUS, text, time, WHICH_HOLD } from './schemas.ts';
 
 /** A refresh is answered by then, even if a source is still being read. */
@@ -79,10 +80,14 @@ export function addOperations(app: FastifyInstance, context: HttpContext): void 
       const sieve = parseSearch(asked);
       const [hold] = chosenHolds(cache.status, asked);
       if (!hold) return sendPage(reply, asked, 0, []);
-      const delta = await deltaOf(hold.before, hold.after);
-      const all = asked.list === 'announced' ? delta.added : withdrawals(delta);
-      const found = sieve ? await runSliced(filterTable(all, sieve)) : all;
-      return sendPage(reply, asked, sizeOf(found), take(recordsOf(found, asked.offset), asked.limit));
+      const page = function* (): Steps<{ total: number; records: unknown[] }> {
+        const delta = yield* sharedDelta(hold.before, hold.after);
+        const all = asked.list === 'announced' ? delta.added : withdrawals(delta);
+        const found = sieve ? yield* filterTable(all, sieve) : all;
+        return { total: sizeOf(found), records: yield* takeInSteps(recordsOf(found, asked.offset), asked.limit) };
+      };
+      const { total, records } = await (sieve ? heavyWork : lightWork)(reply, page());
+      return sendPage(reply, asked, total, records);
     },
   );
 

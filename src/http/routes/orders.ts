@@ -7,12 +7,14 @@ import type { CacheStatus } from '../../cache/status.ts';
 import { describeHarm } from '../../gate/checks.ts';
 import { duration, parseMoment } from '../../runtime/durations.ts';
 import { InputError, locate } from '../../runtime/errors.ts';
+import type { Now } from '../../runtime/now.ts';
+import type { Steps } from '../../runtime/slices.ts';
 import { isEmptyDelta } from '../../table/delta.ts';
 import type { Frozen, Outcome, Rejected, Released, Rollback, RolledBack } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
-import { makingTable } from '../earlier-tables.ts';
-import { effectOf } from '../effect.ts';
+import { effectSteps } from '../effect.ts';
 import { freezeStatus, time as iso } from '../status.ts';
+import { heavyWork, lightWork } from '../work.ts';
 import { count, EFFECT, FREEZE, flag, list, object, oneOf, orNull, query, text, time, WHICH_HOLD } from './schemas.ts';
 
 interface RollbackQuery {
@@ -50,15 +52,19 @@ function warningsOf({ serial, delta, expired, changedBySlurm, harm }: RollbackPl
   ].filter((warning) => typeof warning === 'string');
 }
 
-async function describe(plan: RollbackPlan, status: CacheStatus): Promise<Rollback> {
+function* describe(plan: RollbackPlan, status: CacheStatus): Steps<Rollback> {
   const { serial } = plan;
   const change = status.latest?.history.findLast(({ from }) => from === serial);
   return {
     serial,
     replacedAt: iso(change && change.time / 1000),
-    ...(await effectOf(plan, status)),
+    ...(yield* effectSteps(plan, status)),
     warnings: warningsOf(plan),
   };
+}
+
+function* preview(status: CacheStatus, serial: number, now: Now): Steps<Rollback> {
+  return yield* describe(yield* planRollback(status, serial, now), status);
 }
 
 export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): void {
@@ -145,10 +151,7 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
         response: { 200: object(ROLLBACK) },
       },
     },
-    async ({ query: asked }) => {
-      const { status } = cache;
-      return describe(await makingTable(planRollback(status, serialOf(asked), cache.now)), status);
-    },
+    async ({ query: asked }, reply) => heavyWork(reply, preview(cache.status, serialOf(asked), cache.now)),
   );
 
   app.post<{ Querystring: RollbackQuery }>(
@@ -160,11 +163,11 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
         response: { 200: object({ ...ROLLBACK, newSerial: orNull(count()), ...OUTCOME }) },
       },
     },
-    async (request): Promise<RolledBack> => {
+    async (request, reply): Promise<RolledBack> => {
       const { status } = cache;
       const plan = await operator(request).rollback(serialOf(request.query));
       const newSerial = cache.status.snapshot?.serial ?? null;
-      return { ...(await describe(plan, status)), newSerial, ...(await outcome()) };
+      return { ...(await lightWork(reply, describe(plan, status))), newSerial, ...(await outcome()) };
     },
   );
 }

@@ -1,16 +1,18 @@
 // Route look-ups, in the shapes of Routinator's API.
 
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyReply } from 'fastify';
 import { locate } from '../../runtime/errors.ts';
+import type { Steps } from '../../runtime/slices.ts';
 import { type OriginIndex, reasonOf, stateOf, Verdict, verdictOf } from '../../table/origin.ts';
 import { formatPrefix, type Prefix, parseRoutePrefix } from '../../table/prefix.ts';
 import { parseAsn, type Vrp } from '../../table/records.ts';
 import { vrpAt } from '../../table/vrp-set.ts';
 import type { HttpContext } from '../context.ts';
-import { tableOf } from '../earlier-tables.ts';
+import { withTable } from '../earlier-tables.ts';
 import { jsonArray, sendJson, take } from '../replies.ts';
 import { time as iso } from '../status.ts';
-import { indexOf } from '../views.ts';
+import { sharedIndex } from '../views.ts';
+import { lightWork } from '../work.ts';
 import { EARLIER_SERIAL, flag, list, object, oneOf, text, time } from './schemas.ts';
 
 /** No real route has more than a few hundred. */
@@ -66,11 +68,34 @@ function validated(index: OriginIndex, prefix: Prefix, origin: number): object {
   };
 }
 
+interface AskedRoute {
+  readonly asn: string | number;
+  readonly prefix: string;
+}
+
+function* parseRoutes(asked: readonly AskedRoute[]): Steps<Array<{ origin: number; prefix: Prefix }>> {
+  const routes = [];
+  for (const [place, { asn, prefix }] of asked.entries()) {
+    try {
+      // A number with a fraction must not pass for asdot.
+      const origin = parseAsn(typeof asn === 'number' ? String(asn).replace('.', ',') : asn);
+      routes.push({ origin, prefix: parseRoutePrefix(prefix) });
+    } catch (error) {
+      throw locate(error, `routes[${place}]`);
+    }
+    yield;
+  }
+  return routes;
+}
+
 export function addValidity(app: FastifyInstance, context: HttpContext): void {
-  const tableFor = async (serial?: number): Promise<{ index: OriginIndex; generatedTime: string | null }> => {
-    const { table, timestamp } = await tableOf(context, serial);
-    return { generatedTime: iso(timestamp), index: await indexOf(table) };
-  };
+  const tableFor = (
+    reply: FastifyReply,
+    serial: number | undefined,
+  ): Promise<{ index: OriginIndex; generatedTime: string | null }> =>
+    withTable(reply, context, serial, function* ({ table, timestamp }) {
+      return { generatedTime: iso(timestamp), index: yield* sharedIndex(table) };
+    });
 
   app.get<{ Params: { asn: string; '*': string }; Querystring: { serial?: number } }>(
     '/api/v1/validity/:asn/*',
@@ -81,15 +106,15 @@ export function addValidity(app: FastifyInstance, context: HttpContext): void {
         response: { 200: object({ validated_route: VALIDATED, generatedTime: time() }) },
       },
     },
-    async ({ params, query }) => {
+    async ({ params, query }, reply) => {
       const [origin, prefix] = [parseAsn(params.asn), parseRoutePrefix(params['*'])];
-      const { index, generatedTime } = await tableFor(query.serial);
+      const { index, generatedTime } = await tableFor(reply, query.serial);
       return { validated_route: validated(index, prefix, origin), generatedTime };
     },
   );
 
   const route = object({ asn: { type: ['string', 'number'] }, prefix: text() });
-  app.post<{ Body: { routes: Array<{ asn: string | number; prefix: string }> }; Querystring: { serial?: number } }>(
+  app.post<{ Body: { routes: AskedRoute[] }; Querystring: { serial?: number } }>(
     '/api/v1/validity',
     {
       schema: {
@@ -100,18 +125,8 @@ export function addValidity(app: FastifyInstance, context: HttpContext): void {
       },
     },
     async ({ body, query }, reply) => {
-      const routes = body.routes.map(({ asn, prefix }, place) => {
-        try {
-          // A number with a fraction must not pass for asdot.
-          return {
-            origin: parseAsn(typeof asn === 'number' ? String(asn).replace('.', ',') : asn),
-            prefix: parseRoutePrefix(prefix),
-          };
-        } catch (error) {
-          throw locate(error, `routes[${place}]`);
-        }
-      });
-      const { index, generatedTime } = await tableFor(query.serial);
+      const routes = await lightWork(reply, parseRoutes(body.routes));
+      const { index, generatedTime } = await tableFor(reply, query.serial);
       const answers = function* (): Iterable<object> {
         for (const { prefix, origin } of routes) yield validated(index, prefix, origin);
       };

@@ -1,7 +1,6 @@
 import { isIP } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { InputError } from '../../runtime/errors.ts';
-import { runSliced } from '../../runtime/slices.ts';
 import { parseRoutePrefix } from '../../table/prefix.ts';
 import { parseAsn } from '../../table/records.ts';
 import { parseNetwork } from '../../transport/networks.ts';
@@ -9,6 +8,7 @@ import type { HttpContext } from '../context.ts';
 import { servedSnapshot } from '../replies.ts';
 import type { Search } from '../search.ts';
 import { MOST_LISTED, type Question, whyOf } from '../why.ts';
+import { heavyWork } from '../work.ts';
 import { CAUSE, count, flag, list, object, oneOf, orNull, query, RECORD, text, time } from './schemas.ts';
 
 const REASONS = ['wrong-origin', 'too-long', 'as0'];
@@ -80,7 +80,7 @@ export function addWhy(app: FastifyInstance, context: HttpContext): void {
         response: { 200: WHY },
       },
     },
-    ({ query: asked }) =>
-      runSliced(whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status)),
+    ({ query: asked }, reply) =>
+      heavyWork(reply, whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status)),
   );
 }
