@@ -37,19 +37,32 @@ export function routerKeyPdu({ ski, asn, spki }: RouterKey, version: Version, fl
   return pdu;
 }
 
-type Encoder = () => Uint8Array;
+interface Encoder {
+  /** The chunk has at least this many. */
+  readonly leastBytes: number;
+  encode(): Uint8Array;
+}
+
+/** An ASPA withdrawal. */
+const SHORTEST_PDU = 12;
 
 function* prefixChunks(rows: VrpRows, version: Version, flags: number): Generator<Encoder> {
-  const perChunk = Math.floor(CHUNK_BYTES / (8 + 4 * rows.width));
+  const length = 8 + 4 * rows.width;
+  const perChunk = Math.floor(CHUNK_BYTES / length);
   for (let first = 0; first < rows.size; first += perChunk) {
-    yield () => prefixPdus(rows, first, Math.min(perChunk, rows.size - first), version, flags);
+    const count = Math.min(perChunk, rows.size - first);
+    yield { leastBytes: count * length, encode: () => prefixPdus(rows, first, count, version, flags) };
   }
 }
 
 function* listChunks<Item>(items: readonly Item[], encode: (item: Item) => Buffer): Generator<Encoder> {
   const perChunk = 512;
   for (let first = 0; first < items.length; first += perChunk) {
-    yield () => Buffer.concat(items.slice(first, first + perChunk).map(encode));
+    const end = Math.min(items.length, first + perChunk);
+    yield {
+      leastBytes: (end - first) * SHORTEST_PDU,
+      encode: () => Buffer.concat(items.slice(first, end).map(encode)),
+    };
   }
 }
 
@@ -93,9 +106,14 @@ export class Payload {
   }
 
   chunk(version: Version, index: number): Uint8Array {
-    const chunk = this.#encoded?.[version][index] ?? this.#encodersOf(version)[index]();
+    const chunk = this.#encoded?.[version][index] ?? this.#encodersOf(version)[index].encode();
     if (this.#encoded) this.#encoded[version][index] = chunk;
     return chunk;
+  }
+
+  /** A lower bound on what comes after a chunk, which encodes nothing. */
+  leastBytesAfter(version: Version, index: number): number {
+    return this.#encodersOf(version)[index + 1]?.leastBytes ?? 0;
   }
 
   /** For when no new router will ask. Those still downloading then hold the records alone, not their encodings. */

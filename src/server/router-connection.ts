@@ -235,17 +235,17 @@ export class RouterConnection {
       let open = await this.#write(head);
       for (let index = 0; open && index < chunks; index++) {
         await nextTurn('router');
-        open = await this.#write(payload.chunk(version, index));
+        open = await this.#write(payload.chunk(version, index), payload.leastBytesAfter(version, index));
       }
       this.downloading = undefined;
     }
     if (await this.#write(last)) this.position = position;
   }
 
-  async #write(bytes: Uint8Array): Promise<boolean> {
+  async #write(bytes: Uint8Array, following = 0): Promise<boolean> {
     if (this.#state !== 'open') return false;
     this.#stall.begin();
-    const written = await this.#link.write(bytes);
+    const written = await this.#link.write(bytes, following);
     this.#stall.end();
     if (written) {
       this.bytesSent += bytes.length;

@@ -17,9 +17,10 @@ export interface Link {
   resume(): void;
   /**
    * Resolves true once the kernel has taken all the bytes, and false if the link closes first; it never rejects.
-   * A caller that waits for each write keeps no backlog in this process.
+   * A caller that waits for each write keeps no backlog in this process. `following` promises that at least so many
+   * bytes will be written next, without waiting for anything from the peer.
    */
-  write(bytes: Uint8Array): Promise<boolean>;
+  write(bytes: Uint8Array, following?: number): Promise<boolean>;
   /** Sends what was written, then closes in good order. It waits for the peer, so follow it with a deadline. */
   end(): void;
   /** Closes now, whatever the peer does. */

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Socket } from 'node:net';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { tcpHandshake } from '../../src/transport/socket-link.ts';
 import { sshServer } from '../support/ssh.ts';
 import { dial, eventually, fill, listening, record, settle } from './links.ts';
@@ -17,17 +16,6 @@ const transports = {
     return { router, cache: await server.link(), socket: server.sockets[0] };
   },
 };
-
-test('SSH packets go to the kernel several at a time', async () => {
-  const { router, cache, socket } = await transports.ssh();
-  const seen = record(router);
-  const writes = [vi.spyOn(socket, '_write'), vi.spyOn(socket as Required<Socket>, '_writev')];
-  const response = randomBytes(256 * 1024);
-  await cache.write(response);
-  // It takes 8 full packets and 16 small ones. Each write may be followed by an empty one, which waits for it.
-  expect(writes.flatMap(({ mock }) => mock.calls).length).toBeLessThanOrEqual(10);
-  await expect.poll(() => seen.bytes().equals(response)).toBe(true);
-});
 
 describe.each(['tcp', 'ssh'] as const)('a link over %s', (transport) => {
   const pair = transports[transport];

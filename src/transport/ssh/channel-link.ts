@@ -1,5 +1,5 @@
 // ssh2's channel cannot be trusted as a stream: its back-pressure ignores the socket and key exchanges, it lets a peer
-// overrun the window, and it loses callbacks when the connection dies. So the channel is always read, a few packets are
+// overrun the window, and it loses callbacks when the connection dies. So the channel is always read, one packet is
 // written at a time, and the socket alone decides when the link is over.
 
 import type { EventEmitter } from 'node:events';
@@ -11,15 +11,13 @@ import { describe } from './setup.ts';
 
 const KIB = 1024;
 
-/** The payload that every peer must take (RFC 4253 section 6.1). */
+/** The payload that every peer must take (RFC 4253 section 6.1), and all that a stalled one pins. */
 const PIECE = 32 * KIB;
-
-/** Packets go to the kernel together until they hold this much, which is about all that a stalled peer pins. */
-const BATCH = 64 * KIB;
 
 /**
  * BIRD takes 4 KiB from libssh each time that the socket is readable. What libssh holds beyond that when the socket runs
- * dry stays unread, and the sync hangs. So every write ends in packets too small to leave that much behind.
+ * dry stays unread, and the sync hangs. So every response ends in packets too small to leave that much behind. Only its
+ * end does, because OpenSSH's client takes about as long over a small packet as over a full one.
  */
 const TAIL = { bytes: 4 * KIB, piece: 256 };
 
@@ -112,10 +110,10 @@ export class ChannelLink implements Link {
     queueMicrotask(() => this.#deliver());
   }
 
-  write(bytes: Uint8Array): Promise<boolean> {
+  write(bytes: Uint8Array, following = 0): Promise<boolean> {
     if (this.#ending) return Promise.resolve(false);
     this.#writes = this.#writes.then(async () => {
-      const sent = await this.#send(bytes);
+      const sent = await this.#send(bytes, following);
       if (!sent) this.#abort();
       return sent;
     });
@@ -200,23 +198,19 @@ export class ChannelLink implements Link {
     else this.#socket.resume();
   }
 
-  async #send(bytes: Uint8Array): Promise<boolean> {
+  async #send(bytes: Uint8Array, following: number): Promise<boolean> {
     const socket = this.#socket;
     const channel = this.#channel;
     const held = (): boolean => channel._client._protocol._queue !== undefined;
     for (let offset = 0; offset < bytes.length && this.#writable; ) {
-      const batchEnd = Math.min(bytes.length, offset + BATCH);
-      let taken: () => boolean;
-      let fits: boolean;
+      const beforeTail = bytes.length + following - offset - TAIL.bytes;
+      const size = Math.min(PIECE, Math.max(beforeTail, TAIL.piece), channel.outgoing.packetSize);
+      const piece = bytes.subarray(offset, offset + size);
+      offset += size;
+      const fits = piece.length <= channel.outgoing.window;
+      // Without its native binding, ssh2 writes a packet in three parts.
       socket.cork();
-      do {
-        const beforeTail = bytes.length - offset - TAIL.bytes;
-        const size = Math.min(PIECE, Math.max(beforeTail, TAIL.piece), channel.outgoing.packetSize);
-        const piece = bytes.subarray(offset, offset + size);
-        offset += size;
-        fits = piece.length <= channel.outgoing.window;
-        taken = this.#expect((done) => channel.write(piece, done));
-      } while (offset < batchEnd && fits && !held());
+      const taken = this.#expect((done) => channel.write(piece, done));
       socket.uncork();
       await this.#until(() => taken() && !held(), !fits || held());
       if (this.#writable && socket.writableLength > 0) {
