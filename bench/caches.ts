@@ -11,6 +11,7 @@ export interface Setup {
 }
 
 export const RTRELAY_MAIN = join(import.meta.dirname, '../dist/cli/main.js');
+export const LIMIT_MAIN = join(import.meta.dirname, 'limit.mjs');
 
 export interface Cache {
   id: 'rtrelay' | 'stayrtr' | 'limit';
@@ -47,7 +48,7 @@ export const limit: Cache = {
   title: 'limit',
   launch({ responseFile }, port, { secure }) {
     const tls = secure ? [String(secure.tlsPort), secure.cert, secure.key] : [];
-    return launch(process.execPath, [join(import.meta.dirname, 'limit.mjs'), responseFile, String(port), ...tls]);
+    return launch(process.execPath, [LIMIT_MAIN, responseFile, `127.0.0.1:${port}`, ...tls]);
   },
 };
 

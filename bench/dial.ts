@@ -39,8 +39,8 @@ const socketLine = (socket: Socket): Line => ({
   }),
 });
 
-export function tcp(port: number): Dial {
-  return (sink) => socketLine(connect({ host, port, noDelay: true, ...intoSink(sink) }, sink.ready));
+export function tcp(port: number, to = host): Dial {
+  return (sink) => socketLine(connect({ host: to, port, noDelay: true, ...intoSink(sink) }, sink.ready));
 }
 
 /** One cipher for every cache, as for SSH. */
@@ -49,17 +49,18 @@ export function tls(port: number, ca: string): Dial {
   return (sink) => socketLine(connectTls({ ...options, ...intoSink(sink) }, sink.ready).setNoDelay());
 }
 
-/** OpenSSH's client, which writes what it receives to a pipe. */
-export function ssh(port: number, identity: string, knownHosts: string): Dial {
+/** OpenSSH's client, which writes what it receives to a pipe. A server that `greets` sends one byte when it is ready. */
+export function ssh(port: number, identity: string, knownHosts: string, user = 'rpki', greets = false): Dial {
   const settings = [
     'BatchMode=yes',
     'Ciphers=aes128-gcm@openssh.com',
     'IdentitiesOnly=yes',
+    'KexAlgorithms=curve25519-sha256',
     `IdentityFile=${identity}`,
     'StrictHostKeyChecking=yes',
     `UserKnownHostsFile=${knownHosts}`,
   ].flatMap((setting) => ['-o', setting]);
-  const args = ['-v', '-F', '/dev/null', ...settings, '-p', String(port), '-s', `rpki@${host}`, 'rpki-rtr'];
+  const args = ['-v', '-F', '/dev/null', ...settings, '-p', String(port), '-s', `${user}@${host}`, 'rpki-rtr'];
   return (sink) => {
     const child = spawnProgram('ssh', args);
     let log = '';
@@ -69,9 +70,14 @@ export function ssh(port: number, identity: string, knownHosts: string): Dial {
     child.stderr.on('data', (text) => {
       if (loggedIn()) return;
       log += text;
-      if (loggedIn()) sink.ready();
+      if (loggedIn() && !greets) sink.ready();
     });
-    child.stdout.on('data', (chunk: Buffer) => ending || sink.filled(chunk.copy(sink.space())));
+    let greeted = !greets;
+    child.stdout.on('data', (chunk: Buffer) => {
+      if (!greeted) sink.ready();
+      else if (!ending) sink.filled(chunk.copy(sink.space()));
+      greeted = true;
+    });
     return {
       write: (bytes) => child.stdin.write(bytes),
       close(error) {

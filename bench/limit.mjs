@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 
-const [responseFile, port, tlsPort, cert, key] = process.argv.slice(2);
+const [responseFile, address, tlsPort, cert, key] = process.argv.slice(2);
+const [host, port] = address.split(':');
 const response = readFileSync(responseFile);
 
 function answer(socket) {
@@ -13,6 +14,6 @@ function answer(socket) {
 if (tlsPort) {
   const tls = await import('node:tls');
   const options = { noDelay: true, cert: readFileSync(cert), key: readFileSync(key) };
-  tls.createServer(options, answer).listen(Number(tlsPort), '127.0.0.1');
+  tls.createServer(options, answer).listen(Number(tlsPort), host);
 }
-createServer({ noDelay: true }, answer).listen(Number(port), '127.0.0.1');
+createServer({ noDelay: true }, answer).listen(Number(port), host);

@@ -17,7 +17,7 @@ const RESPONSE_LIMIT = 1_800_000;
 /** Lets a response that is a little too long be received and described. */
 const SPARE_BYTES = 1 << 20;
 
-const RESET_QUERY = blankPdu(PDU.resetQuery, HEADER_BYTES);
+export const RESET_QUERY = blankPdu(PDU.resetQuery, HEADER_BYTES);
 const SCRATCH_BYTES = 1 << 18;
 
 const recordsOf = (response: Buffer) => response.subarray(HEADER_BYTES, -END_OF_DATA_BYTES);
@@ -86,7 +86,7 @@ export class Reader {
   /** A response that passed. Comparing with it is far quicker than summarizing. */
   #passed = Buffer.alloc(0);
 
-  constructor(workload: Workload) {
+  constructor(workload: Pick<Workload, 'summary' | 'responseBytes'>) {
     this.#expected = workload.summary;
     this.#bytes = workload.responseBytes + SPARE_BYTES;
     this.#reserve(1);

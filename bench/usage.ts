@@ -31,6 +31,10 @@ export function cpuTime(program: Program): number {
   return (Number(user) + Number(system)) * TICK;
 }
 
+/** Milliseconds for which the thread that serves routers has run. */
+export const mainThreadTime = (program: Program) =>
+  Number.parseInt(readFileSync(procFile(program, `task/${program.pid}/schedstat`), 'utf8'), 10) / 1e6;
+
 /** Waits until it has finished what it does after serving a table, such as saving it. */
 export async function quiet(program: Program): Promise<void> {
   for (let waited = 0; waited < QUIET_LIMIT; waited += QUIET_SPELL) {

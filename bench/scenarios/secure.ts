@@ -7,7 +7,7 @@ import { type Dial, ssh, tls } from '../dial.ts';
 import { medians, type Scenario } from '../scenario.ts';
 
 /** Throwaway keys: a cache's listeners, and a router's way to each. */
-async function credentials(parent: string) {
+export async function credentials(parent: string) {
   const directory = mkdtempSync(join(parent, 'keys-'));
   const [hostKey, identity, knownHosts, cert, key] = ['host', 'router', 'known', 'cert', 'key'].map((name) =>
     join(directory, name),
@@ -20,6 +20,8 @@ async function credentials(parent: string) {
   writeFileSync(key, issued.key, { mode: 0o600 });
   return {
     listeners: { sshPort, hostKey, authorizedKeys: `${identity}.pub`, tlsPort, cert, key },
+    identity,
+    knownHosts,
     overSsh: ssh(sshPort, identity, knownHosts),
     overTls: tls(tlsPort, issued.cert),
   };
