@@ -3,7 +3,6 @@
 
 import type { FastifyReply } from 'fastify';
 import { runSliced, type Steps } from '../runtime/slices.ts';
-import { nextTurn } from '../runtime/turns.ts';
 import { HttpError, hungUp } from './replies.ts';
 
 /** Each may need as much memory as a table. */
@@ -42,8 +41,7 @@ function* whileWanted<Result>({ request: { socket } }: FastifyReply, steps: Step
 }
 
 /** For work that needs little memory, or whose result all requests share. It waits behind no search. */
-export async function lightWork<Result>(reply: FastifyReply, steps: Steps<Result>): Promise<Result> {
-  await nextTurn('http');
+export function lightWork<Result>(reply: FastifyReply, steps: Steps<Result>): Promise<Result> {
   return runSliced(whileWanted(reply, steps), 'http');
 }
 

@@ -12,6 +12,8 @@ export const STEP = 16_384;
 const SLICE_MS = 2;
 
 export async function runSliced<Result>(steps: Steps<Result>, priority: Priority = 'update'): Promise<Result> {
+  // One request may start several pieces of work, whose first slices must not run back to back.
+  if (priority === 'http') await nextTurn(priority);
   let deadline = performance.now() + SLICE_MS;
   for (;;) {
     const step = steps.next();
