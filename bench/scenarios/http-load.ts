@@ -134,7 +134,7 @@ export async function firstRequests(subject: Subject, runs = scaled(subject.work
   return cases.map(({ name, waits }) => ({
     label: `a router's longest wait during the first ${name} / the second`,
     unit: 'ms',
-    most: 10,
+    growth: 1.5,
     values: { rtrelay: median(waits.first), baseline: median(waits.later) },
   }));
 }

@@ -35,7 +35,15 @@ function hasType(value: unknown, type: string): boolean {
   return type === (Array.isArray(value) ? 'array' : value === null ? 'null' : typeof value);
 }
 
-/** Fills in defaults. Outside the body, where all is text, it also turns integers into numbers. */
+/** Text that is not of the type stays text, and is then refused. */
+function fromText(text: string, { type }: Rules): unknown {
+  if (type === 'boolean' && (text === 'true' || text === 'false')) return text === 'true';
+  return (type === 'integer' || type === 'number') && text !== '' && Number.isFinite(Number(text))
+    ? Number(text)
+    : text;
+}
+
+/** Fills in defaults. Outside the body, where all is text, it also gives members their types. */
 function membersProblem(
   members: Record<string, unknown>,
   { properties = {}, required = [], additionalProperties }: Rules,
@@ -48,8 +56,7 @@ function membersProblem(
   for (const [name, rules] of Object.entries(properties)) {
     const given = members[name] === undefined ? rules.default : members[name];
     if (given === undefined) continue;
-    const isNumeral = place.part !== 'body' && rules.type === 'integer' && typeof given === 'string' && given !== '';
-    members[name] = isNumeral ? Number(given) : given;
+    members[name] = place.part !== 'body' && typeof given === 'string' ? fromText(given, rules) : given;
     const problem = problemOf(members[name], rules, inside(place, name));
     if (problem) return problem;
   }

@@ -3,15 +3,49 @@ import { Ajv } from 'ajv';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { requestChecker } from '../../src/http/check-request.ts';
-import { count, list, object, oneOf, paging, query, text } from '../../src/http/routes/schemas.ts';
+import { count, flag, list, object, oneOf, paging, query, seconds, text } from '../../src/http/routes/schemas.ts';
 import { SELECTION } from '../../src/http/selection.ts';
 import { SEED } from '../support/model.ts';
 import { dated, fileOf, startStack } from '../support/stack.ts';
 
-const word = fc.constantFrom('', '0', '7', '10', '11', '-1', '1.5', '1e1', '0x2', ' 3', 'x', 'a', 'NaN');
-const names = fc.constantFrom('serial', 'offset', 'limit', 'list', 'name', 'include', 'other', 'constructor');
+const word = fc.constantFrom(
+  '',
+  '0',
+  '7',
+  '10',
+  '11',
+  '-1',
+  '1.5',
+  '1e1',
+  '0x2',
+  ' 3',
+  'x',
+  'a',
+  'NaN',
+  'true',
+  'false',
+);
+const names = fc.constantFrom(
+  'serial',
+  'offset',
+  'limit',
+  'list',
+  'name',
+  'include',
+  'other',
+  'all',
+  'age',
+  'constructor',
+);
 const parameters = fc.dictionary(names, fc.oneof(word, word, fc.array(word, { minLength: 2 })), { maxKeys: 3 });
-const members = { 'serial?': count(), 'list?': { ...oneOf('a', 'b'), default: 'b' }, 'name?': text(), ...SELECTION };
+const members = {
+  'serial?': count(),
+  'list?': { ...oneOf('a', 'b'), default: 'b' },
+  'name?': text(),
+  'all?': flag(),
+  'age?': seconds(),
+  ...SELECTION,
+};
 
 const anything = fc.constantFrom(null, 1, 1.5, 'x', true, [], {});
 const route = fc.record({ asn: anything, prefix: fc.oneof(word, anything) }, { requiredKeys: [] });
