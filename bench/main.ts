@@ -9,6 +9,7 @@ import { type Row, report, type Section } from './report.ts';
 import type { Scenario, Solo } from './scenario.ts';
 import { audit } from './scenarios/audit.ts';
 import { BMP_PEERS, bmp } from './scenarios/bmp.ts';
+import { FAIRNESS_CASES, fairness } from './scenarios/fairness.ts';
 import { hard } from './scenarios/hard.ts';
 import { churn, idle } from './scenarios/living.ts';
 import { buildRtrlib, lookup } from './scenarios/lookup.ts';
@@ -33,6 +34,7 @@ const SOLOS = [stampede, follow, idle, churn];
 /** What `scale` repeats. */
 const REPEATED = [start, sync, crowd, reload, restart];
 const SCENARIO_NAMES = [...[...SCENARIOS, ...SOLOS].map(({ name }) => name), 'hard', 'scale', 'lookup', 'audit', 'bmp'];
+SCENARIO_NAMES.push(...Object.keys(FAIRNESS_CASES));
 
 const MOST_VRPS = 20_000_000;
 
@@ -116,6 +118,7 @@ async function benchmark(options: Options): Promise<void> {
     const measured = sections[0]?.rows ?? [];
     const solos = SOLOS.filter(({ name }) => names.includes(name));
     if (solos.length > 0) await add((subject) => measureAlone(solos, subject));
+    if (names.some((name) => name in FAIRNESS_CASES)) await add((subject) => fairness(subject, names));
     if (names.includes('hard')) sections.push(await hard(workload));
     if (names.includes('scale')) {
       if (options.export || options.vrps > MOST_VRPS / 10) {

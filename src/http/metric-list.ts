@@ -103,7 +103,7 @@ function expiring({ cache: { status }, clock }: HttpContext): Promise<Sample[]> 
     [1, 6, 24].map(
       async (hours): Promise<Sample> => [
         `${hours}h`,
-        (await runSliced(expirySpan(table, clock.now() / 1000 + hours * 3600))).expired,
+        (await runSliced(expirySpan(table, clock.now() / 1000 + hours * 3600), 'http')).expired,
       ],
     ),
   );

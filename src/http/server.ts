@@ -1,23 +1,23 @@
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import type { Ajv, ValidateFunction } from 'ajv';
-import { type FastifyInstance, type FastifySchemaCompiler, type FastifyServerOptions, fastify } from 'fastify';
+import { type FastifyInstance, type FastifyServerOptions, fastify } from 'fastify';
 import { InputError, quote, reason, systemCode } from '../runtime/errors.ts';
 import { throttled } from '../runtime/log.ts';
-import { nextTurn } from '../runtime/slices.ts';
+import { nextTurn } from '../runtime/turns.ts';
 import { type Endpoint, formatEndpoint } from '../transport/address.ts';
 import { descriptorShares } from '../transport/descriptors.ts';
 import { BACKLOG, cannotListen, type ListenEndpoint } from '../transport/listen.ts';
+import { limitUnsent } from '../transport/unsent-limit.ts';
 import { checkPost } from './access.ts';
+import { requestChecker } from './check-request.ts';
 import { limitConnections } from './connection-limit.ts';
 import type { HttpContext } from './context.ts';
 import { errorSender, refuseClient } from './errors.ts';
 import { METRICS } from './metric-list.ts';
 import { serveOverTls } from './over-tls.ts';
-import { HttpError } from './replies.ts';
+import { hungUp } from './replies.ts';
 import { addChanges } from './routes/changes.ts';
 import { addDashboard } from './routes/dashboard.ts';
 import { addExport } from './routes/export.ts';
@@ -56,33 +56,8 @@ const MOST_PIPELINED = 16;
 const REQUEST_MS = 30_000;
 const BODY_BYTES = 1024 * 1024;
 
-/** Compiling every schema at start would cost more time and memory than the table, so each waits for its first use. */
-const lazyValidator: FastifySchemaCompiler<object> = ({ schema, httpPart }) => {
-  let validate: ValidateFunction | undefined;
-  return (data) => {
-    if (!validate) {
-      const ajv: Ajv = new (createRequire(import.meta.url)('ajv').Ajv)({
-        coerceTypes: httpPart !== 'body',
-        useDefaults: true,
-        allowUnionTypes: true,
-        meta: false,
-        validateSchema: false,
-      });
-      validate = ajv.compile(schema);
-    }
-    if (validate(data)) return true;
-    const [{ instancePath, message, params }] = validate.errors ?? [];
-    const unknown = params.additionalProperty && `unknown parameter ${quote(params.additionalProperty)}`;
-    return {
-      error: new Error(
-        `${unknown || `${instancePath.slice(1) || `the ${httpPart}`} ${message}`}; see /api/v1/openapi.json`,
-      ),
-    };
-  };
-};
-
 const COMPILERS = {
-  buildValidator: () => lazyValidator,
+  buildValidator: () => requestChecker,
   buildSerializer: () => () => JSON.stringify,
 } as unknown as NonNullable<FastifyServerOptions['schemaController']>['compilersFactory'];
 
@@ -111,6 +86,7 @@ function createApp(context: HttpContext, { listeners = [], reword }: StayrtrExtr
     schemaController: { compilersFactory: COMPILERS },
   });
   limitConnections(app.server, descriptorShares().http);
+  app.server.on('connection', limitUnsent);
   app.server.headersTimeout = REQUEST_MS;
   app.setErrorHandler(sendError);
   app.setNotFoundHandler(({ method, url }, reply) =>
@@ -122,8 +98,8 @@ function createApp(context: HttpContext, { listeners = [], reword }: StayrtrExtr
     reply.raw.once('close', () => count(-1));
     if (count(1) > MOST_PIPELINED) socket.destroy();
     // Requests that come together take turns with routers. Probes are too cheap to be worth the wait.
-    if (!/^\/(health|ready)z$/.test(request.url)) await nextTurn();
-    if (socket.destroyed) throw new HttpError(400, 'the connection is closed');
+    if (!/^\/(health|ready)z$/.test(request.url)) await nextTurn('http');
+    if (socket.destroyed) throw hungUp();
     reply.headers({ 'x-content-type-options': 'nosniff', 'cache-control': 'no-store' });
     if (request.method !== 'POST' || request.is404) return;
     if (request.routeOptions.url !== UPDATE_PATH) checkPost(request, reply, context.adminToken());

@@ -6,7 +6,7 @@ import { type Address, type Endpoint, formatAddress, type Transport } from './ad
 import { SOCKET_OPTIONS, withDeadline } from './handshake.ts';
 import type { Handshake, Link } from './link.ts';
 import type { Md5Key, Md5Socket } from './md5.ts';
-import { sendQueue } from './send-queue.ts';
+import { sendQueue, writeQueue } from './send-queue.ts';
 
 export const HANDSHAKE_SECONDS = 30;
 
@@ -76,7 +76,8 @@ function peerOf(socket: Socket, transport: Transport): Peer | undefined {
   // It has been reset already.
   if (host === undefined || port === undefined || localAddress === undefined || localPort === undefined)
     return undefined;
-  const progress = async (): Promise<string> => `${socket.bytesWritten} ${await sendQueue(localPort, port)}`;
+  const progress = async (): Promise<string> =>
+    `${socket.bytesWritten} ${writeQueue(socket)} ${await sendQueue(localPort, port)}`;
   return { transport, host, port, local: { host: unmapped(localAddress), port: localPort }, progress };
 }
 

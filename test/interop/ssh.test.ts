@@ -51,7 +51,16 @@ test.for(KEY_TYPES)('BIRD loads the table and follows an update (%s)', async (lo
 });
 
 test('BIRD reads every response to its end, however the packets arrive', async (context) => {
-  const bird = startBird(context, await serveSsh(context, 'ed25519'));
+  const cache = await serveSsh(context, 'ed25519');
+  const bird = startBird(context, cache);
+  // Several chunks, of which only the last ends in small packets.
+  const more = Array.from({ length: 40_000 }, (_, asn) => ({
+    prefix: `172.16.${asn >> 8}.${asn & 255}/32`,
+    maxLength: 32,
+    asn,
+  }));
+  cache.update({ ...FIRST, roas: [...FIRST.roas, ...more] });
+  await expect.poll(async () => (await bird.vrps()).length).toBe(FIRST.roas.length + more.length);
   for (let round = 0; round < 10; round++) {
     await expect.poll(bird.status).toMatch(/Status: +Established/);
     await bird.birdc('restart cache');

@@ -1,30 +1,25 @@
-// Prometheus's text format. It is written here because loading a library would hold up routers at the first scrape.
-
 import type { FastifyInstance } from 'fastify';
+// Loaded with the server, since loading it at the first scrape would hold up routers.
+import { Counter, Gauge, Registry } from 'prom-client';
 import { printable } from '../../runtime/errors.ts';
 import type { HttpContext } from '../context.ts';
 import type { MetricSpec } from '../metric-list.ts';
 
-const CONTENT_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
-
-const escaped = (text: string): string => text.replaceAll('\\', '\\\\').replaceAll('\n', '\\n');
-const labelValue = (text: string): string => `"${escaped(printable(text)).replaceAll('"', '\\"')}"`;
-const numeral = (value: number): string =>
-  String(value)
-    .replace(/^Infinity/, '+Inf')
-    .replace('-Infinity', '-Inf');
-
-async function metricText({ name, counter, help, labels, read }: MetricSpec, context: HttpContext): Promise<string> {
-  const reading = await read(context);
-  // Prometheus refuses a series that comes twice, and two names may print alike.
-  const series = new Map<string, number>();
-  for (const sample of typeof reading === 'object' ? reading : [[Number(reading ?? 0)] as const]) {
-    const pairs = labels.map((label, index) => `${label}=${labelValue(String(sample[index]))}`);
-    const key = pairs.length > 0 ? `${name}{${pairs.join(',')}}` : name;
-    series.set(key, (series.get(key) ?? 0) + (sample[labels.length] as number));
+function createRegistry(specs: readonly MetricSpec[], context: HttpContext): Registry {
+  const registry = new Registry();
+  for (const { name, counter, help, labels, read } of specs) {
+    const collect = async (): Promise<void> => {
+      const reading = await read(context);
+      metric.reset();
+      for (const sample of typeof reading === 'object' ? reading : [[Number(reading ?? 0)] as const]) {
+        const values = Object.fromEntries(labels.map((label, index) => [label, printable(String(sample[index]))]));
+        metric.inc(values, sample[labels.length] as number);
+      }
+    };
+    const config = { name, help, labelNames: labels, registers: [registry], collect };
+    const metric = counter ? new Counter(config) : new Gauge(config);
   }
-  const head = `# HELP ${name} ${escaped(help)}\n# TYPE ${name} ${counter ? 'counter' : 'gauge'}\n`;
-  return head + [...series].map(([key, value]) => `${key} ${numeral(value)}\n`).join('');
+  return registry;
 }
 
 export function addMetrics(
@@ -33,12 +28,13 @@ export function addMetrics(
   specs: readonly MetricSpec[],
   path = '/metrics',
 ): void {
+  const registry = createRegistry(specs, context);
   /** Scrapes that overlap share one answer. */
-  let scrape: Promise<string[]> | undefined;
+  let scrape: Promise<string> | undefined;
   app.get(path, { schema: { summary: 'Metrics for Prometheus', mediaType: 'text/plain' } }, async (_, reply) => {
-    scrape ??= Promise.all(specs.map((spec) => metricText(spec, context))).finally(() => {
+    scrape ??= registry.metrics().finally(() => {
       scrape = undefined;
     });
-    return reply.type(CONTENT_TYPE).send((await scrape).join('\n'));
+    return reply.type(registry.contentType).send(await scrape);
   });
 }
