@@ -81,6 +81,9 @@ export function addWhy(app: FastifyInstance, context: HttpContext): void {
       },
     },
     ({ query: asked }, reply) =>
-      heavyWork(reply, whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status)),
+      heavyWork(
+        reply,
+        whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status),
+      ),
   );
 }
