@@ -1,6 +1,6 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { AuthContext, AuthenticationType, ParsedKey, PublicKeyAuthContext } from 'ssh2';
 import { quote } from '../../runtime/errors.ts';
+import { sameSecret } from '../secrets.ts';
 import { fingerprintOf } from './keys.ts';
 
 /** Each key in a client's agent uses one. */
@@ -25,11 +25,6 @@ export interface Proof {
 export function stillHolds({ user, key, password }: Proof, credentials: Credentials): boolean {
   if (user !== credentials.user) return false;
   return key ? credentials.keys.some((known) => known.getPublicSSH().equals(key)) : password === credentials.password;
-}
-
-function sameSecret(given: string, expected: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(digest(given), digest(expected));
 }
 
 /** Judges the login requests of one connection (RFC 4252, RFC 4256). */
