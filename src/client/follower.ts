@@ -20,9 +20,9 @@ import { connect } from '../transport/connect.ts';
 import { clientHandshake } from '../transport/credentials.ts';
 import { CacheConnection } from './cache-connection.ts';
 import { CacheError, SessionMismatch } from './errors.ts';
+import { checkLists } from './list-limits.ts';
 import { Negotiation, type NextAttempt } from './negotiation.ts';
 import { DEFAULT_TIMEOUT, type FollowerOptions } from './options.ts';
-import { checkLists } from './response.ts';
 import { type RouterEvent, RouterSession } from './router-session.ts';
 
 export type ClientState =

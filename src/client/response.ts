@@ -24,21 +24,7 @@ import {
 import { announceOrder } from '../table/sort.ts';
 import { EMPTY_TABLE, type Table } from '../table/table.ts';
 import { compareRows, findRow, VrpBuffer, type VrpRows, type VrpSet, vrpAt } from '../table/vrp-set.ts';
-
-/** Router keys and ASPAs may be up to 64 KiB each, so their number alone is no bound. */
-const LIST_BYTES = 64 * 1024 * 1024;
-
-function checkListBytes(bytes: number): void {
-  if (bytes > LIST_BYTES) throw new InputError('limit', 'the router keys and ASPAs exceed the limit of 64 MiB');
-}
-
-/** Deltas must not add up to more than one response may hold. */
-export function checkLists({ routerKeys, aspas }: Table): void {
-  checkLimit('router keys', routerKeys.length);
-  checkLimit('ASPAs', aspas.length);
-  const keyBytes = routerKeys.reduce((sum, { spki }) => sum + 32 + spki.length / 2, 0);
-  checkListBytes(aspas.reduce((sum, { providers }) => sum + 12 + 4 * providers.length, keyBytes));
-}
+import { checkListBytes } from './list-limits.ts';
 
 const OLD_ASPA_LAYOUT =
   'the cache sends ASPAs in the layout of an older draft, as StayRTR 0.5 does; connect with RTR version 1 (--rtr-version 1)';

@@ -1,5 +1,6 @@
 // The payload of one response. Unlike a router, this notes each fault and reads on.
 
+import { checkListBytes } from '../../client/list-limits.ts';
 import { hasOldAspaLayout } from '../../client/response.ts';
 import type { Framer } from '../../protocol/framer.ts';
 import { ANNOUNCE, PduType, pduName } from '../../protocol/pdu.ts';
@@ -8,9 +9,6 @@ import { checkLimit } from '../../table/builder.ts';
 import { toHex } from '../../table/records.ts';
 import type { Findings } from './findings.ts';
 import { describeChange, type FlaggedVrps, VrpLog } from './vrp-log.ts';
-
-/** Router keys and ASPAs may be up to 64 KiB each, so their number alone is no bound. */
-const LIST_BYTES = 64 * 1024 * 1024;
 
 /** A router key or an ASPA. */
 export interface Entry {
@@ -87,7 +85,7 @@ export class RecordLog {
 
   #addListed(pdu: Buffer): void {
     this.#listBytes += pdu.length;
-    if (this.#listBytes > LIST_BYTES) throw new InputError('limit', 'router keys and ASPAs exceed the limit of 64 MiB');
+    checkListBytes(this.#listBytes);
     if (pdu[1] === PduType.RouterKey) this.#addRouterKey(pdu);
     else this.#addAspa(pdu);
   }
