@@ -11,8 +11,7 @@ const LINGER_MS = 2000;
 /** Runs a router's session over a link, one awaited event at a time. */
 export class CacheConnection {
   readonly session: RouterSession;
-  /** Whether the cache has sent anything at all. */
-  heard = false;
+  #heard = false;
   readonly #link: Link;
   readonly #alarm: Alarm;
   readonly #closed: Promise<void>;
@@ -26,7 +25,7 @@ export class CacheConnection {
     this.#alarm = new Alarm(clock);
     const ended = (error?: Error): void => {
       const message = error ? `the connection was lost: ${reason(error)}` : 'the cache closed the connection';
-      const advice = this.heard ? '' : '; it sent nothing, so check the transport and that it admits this client';
+      const advice = this.#heard ? '' : '; it sent nothing, so check the transport and that it admits this client';
       this.#ended ??= new TransportError('closed', message + advice, { cause: error });
       this.#deliver();
     };
@@ -34,7 +33,7 @@ export class CacheConnection {
       link.start({
         data: (bytes) => {
           if (this.#finished) return;
-          this.heard = true;
+          this.#heard = true;
           session.receive(bytes);
           if (this.#waiter) this.#deliver();
           else link.pause();
@@ -48,12 +47,17 @@ export class CacheConnection {
     });
   }
 
+  /** Whether the cache has sent anything at all. */
+  get heard(): boolean {
+    return this.#heard;
+  }
+
   /** Sends a query and waits for its whole answer. */
   async query(position: Position | undefined, seconds: number): Promise<RouterEvent> {
     void this.#link.write(this.session.query(position));
     const event = await this.wait(seconds);
     if (event) return event;
-    const what = this.heard ? 'the response did not end' : 'the cache did not answer';
+    const what = this.#heard ? 'the response did not end' : 'the cache did not answer';
     throw new TransportError('timeout', `${what} within ${seconds} s`);
   }
 

@@ -60,9 +60,8 @@ const NO_DATA_RETRY = 60;
 const FREE_ECHOES = 2;
 
 export class Follower {
-  state: ClientState = 'connecting';
-  /** Undefined before the first End of Data, and after a flush. */
-  sync: Sync | undefined;
+  #state: ClientState = 'connecting';
+  #sync: Sync | undefined;
   /** Resolves when it has closed. */
   readonly closed: Promise<void>;
   readonly #address: Address;
@@ -91,6 +90,15 @@ export class Follower {
     this.#pause = new Alarm(this.#clock);
     // In a later tick, so that the owner is ready for the first event.
     this.closed = Promise.resolve().then(() => this.#run());
+  }
+
+  get state(): ClientState {
+    return this.#state;
+  }
+
+  /** Undefined before the first End of Data, and after a flush. */
+  get sync(): Sync | undefined {
+    return this.#sync;
   }
 
   get timers(): Timers {
@@ -159,13 +167,13 @@ export class Follower {
     this.#connection = connection;
     let echoes = 0;
     for (let opening = true; !this.stopping; opening = false) {
-      const serial = this.sync?.position.serial;
+      const serial = this.#sync?.position.serial;
       const outcome = await this.#exchange(connection, timeout, opening ? offered : undefined);
       if (outcome === 'again') return;
       if (outcome === 'cache-reset') continue;
       const notified = await this.#rest(connection, outcome);
       // A cache whose notifies keep leading to nothing must not drive a busy loop.
-      echoes = notified && serial === this.sync?.position.serial ? echoes + 1 : 0;
+      echoes = notified && serial === this.#sync?.position.serial ? echoes + 1 : 0;
       if (echoes > FREE_ECHOES && !this.stopping) await this.#sleep(backoffSeconds(echoes - FREE_ECHOES - 1));
     }
   }
@@ -181,7 +189,7 @@ export class Follower {
   ): Promise<'again' | 'cache-reset' | ErrorReport | undefined> {
     const { session } = connection;
     // A serial means something only in the version that it was given in.
-    const held = this.#resumable && this.sync?.version === session.version ? this.sync : undefined;
+    const held = this.#resumable && this.#sync?.version === session.version ? this.#sync : undefined;
     this.#enter(held ? 'syncing' : 'resetting');
     const opening = offered === undefined ? undefined : { version: offered, resumed: held !== undefined };
     const answer = await connection.query(held?.position, timeout).catch((error) => {
@@ -248,13 +256,13 @@ export class Follower {
     // The old data may have expired while this response was on its way, but cannot from here on.
     this.#cacheTimers = answer.timers && this.#clamp(answer.timers);
     this.#expiry.set(this.timers.expire * 1000, () => this.#flush());
-    const delta = held && held === this.sync ? change : await runSliced(diff(this.sync?.table ?? EMPTY_TABLE, table));
+    const delta = held && held === this.#sync ? change : await runSliced(diff(this.#sync?.table ?? EMPTY_TABLE, table));
     this.#stop.signal.throwIfAborted();
-    this.sync = { version, position: answer.position, table };
+    this.#sync = { version, position: answer.position, table };
     // A cache that announces a record twice may later withdraw just one of the two, so its deltas cannot be trusted.
     this.#resumable = !answer.response.hasRepeats;
     this.#failures = 0;
-    await this.#events.synced(this.sync, delta);
+    await this.#events.synced(this.#sync, delta);
   }
 
   #clamp(given: Timers): Timers {
@@ -290,13 +298,13 @@ export class Follower {
   }
 
   #flush(): void {
-    if (!this.sync) return;
-    this.sync = undefined;
+    if (!this.#sync) return;
+    this.#sync = undefined;
     this.#resumable = false;
     this.#expiry.cancel();
     this.#events.flushed?.();
     // A cache whose Expire is below its Refresh would otherwise leave us without data until the next poll.
-    if (this.state === 'established') this.poll();
+    if (this.#state === 'established') this.poll();
   }
 
   #sleep(seconds: number): Promise<void> {
@@ -312,7 +320,7 @@ export class Follower {
 
   #enter(state: ClientState, error?: Error): void {
     if (this.stopping && state !== 'closed') return;
-    this.state = state;
+    this.#state = state;
     this.#events.state?.(state, error);
   }
 }

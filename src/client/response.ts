@@ -78,18 +78,26 @@ export class Response {
   readonly #aspas: Array<{ flags: number; aspa: AspaRecord }> = [];
   readonly #prefix = prefixSlot();
   #listBytes = 0;
-  size = 0;
-  /** Whether `changeTo` has passed over a repeated announcement. */
-  hasRepeats = false;
+  #size = 0;
+  #hasRepeats = false;
 
   constructor(version: Version, rules: ResponseRules) {
     this.#version = version;
     this.#rules = rules;
   }
 
+  get size(): number {
+    return this.#size;
+  }
+
+  /** Whether `changeTo` has passed over a repeated announcement. */
+  get hasRepeats(): boolean {
+    return this.#hasRepeats;
+  }
+
   /** Takes the whole payload PDU that `input` is at. */
   add(input: Framer): void {
-    if (++this.size > this.#rules.maxRecords) {
+    if (++this.#size > this.#rules.maxRecords) {
       throw new InputError('limit', `the response has more than the limit of ${this.#rules.maxRecords} records`);
     }
     const { type, length } = input;
@@ -185,7 +193,7 @@ export class Response {
 
   #passOverRepeat(flags: number): boolean {
     if (flags !== ANNOUNCE || !this.#rules.allowRepeats) return false;
-    this.hasRepeats = true;
+    this.#hasRepeats = true;
     return true;
   }
 

@@ -30,9 +30,9 @@ export type RouterEvent =
 const MALFORMED: ErrorReport = { code: ErrorCode.CorruptData, text: 'the Error Report itself was malformed' };
 
 export class RouterSession {
-  version: Version;
+  #version: Version;
   /** Whether the cache has answered in `version`. */
-  negotiated = false;
+  #negotiated = false;
   readonly #maxRecords: number;
   readonly #lenient: boolean;
   readonly #input = new Framer();
@@ -45,9 +45,13 @@ export class RouterSession {
   #notified: number | undefined;
 
   constructor(version: Version, maxRecords: number, lenient = false) {
-    this.version = version;
+    this.#version = version;
     this.#maxRecords = maxRecords;
     this.#lenient = lenient;
+  }
+
+  get version(): Version {
+    return this.#version;
   }
 
   /** Records so far in the response under way. */
@@ -60,7 +64,7 @@ export class RouterSession {
     this.#awaiting = position ? 'serial' : 'reset';
     this.#sessionId = position?.sessionId;
     this.#serial = this.#notified = undefined;
-    return position ? serialQuery(this.version, position) : resetQuery(this.version);
+    return position ? serialQuery(this.#version, position) : resetQuery(this.#version);
   }
 
   receive(bytes: Uint8Array): void {
@@ -72,14 +76,14 @@ export class RouterSession {
     const input = this.#input;
     while (input.hasHeader) {
       if (input.type === PduType.ErrorReport) return this.#readErrorReport();
-      if (!this.negotiated && input.type === PduType.SerialNotify && input.length === 12) {
+      if (!this.#negotiated && input.type === PduType.SerialNotify && input.length === 12) {
         // Whatever its version, it is ignored until negotiation is done.
         if (!input.hasBody) break;
         input.take();
         continue;
       }
-      if (!this.negotiated && !this.#negotiate(input.version)) return { kind: 'lower-version' };
-      input.checkHeader(this.version, 'cache');
+      if (!this.#negotiated && !this.#negotiate(input.version)) return { kind: 'lower-version' };
+      input.checkHeader(this.#version, 'cache');
       if (!input.hasBody) break;
       const event = this.#read();
       if (event) return event;
@@ -91,13 +95,13 @@ export class RouterSession {
 
   /** An older cache may simply answer in its own version. False if that leaves the query meaningless. */
   #negotiate(version: number): boolean {
-    if (version > this.version || !isVersion(version)) {
-      const text = `the answer to a version ${this.version} query begins with version ${version}; is this an RTR cache, and is the transport right?`;
+    if (version > this.#version || !isVersion(version)) {
+      const text = `the answer to a version ${this.#version} query begins with version ${version}; is this an RTR cache, and is the transport right?`;
       throw this.#input.fault(ErrorCode.UnsupportedProtocolVersion, text);
     }
-    const usable = version === this.version || this.#awaiting === 'reset';
-    this.version = version;
-    this.negotiated = true;
+    const usable = version === this.#version || this.#awaiting === 'reset';
+    this.#version = version;
+    this.#negotiated = true;
     return usable;
   }
 
@@ -107,7 +111,7 @@ export class RouterSession {
     const endless = input.length > MAX_PDU_BYTES;
     if (!endless && !input.hasBody) return undefined;
     const report = (endless ? undefined : decodeErrorReport(input.take())) ?? MALFORMED;
-    if (report.code === ErrorCode.NoDataAvailable && !this.negotiated && version <= this.version)
+    if (report.code === ErrorCode.NoDataAvailable && !this.#negotiated && version <= this.#version)
       this.#negotiate(version);
     this.#awaiting = this.#response = this.#sessionId = undefined;
     return { kind: 'error-report', report, version };
@@ -121,7 +125,7 @@ export class RouterSession {
       this.#notified = positionOf(this.#takeInSession()).serial;
     } else if (type === PduType.CacheResponse && this.#awaiting && !response) {
       this.#sessionId = this.#takeInSession().readUInt16BE(2);
-      this.#response = new Response(this.version, {
+      this.#response = new Response(this.#version, {
         maxRecords: this.#maxRecords,
         keepFaulty: this.#lenient,
         allowRepeats: this.#lenient && this.#awaiting === 'reset',

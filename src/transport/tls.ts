@@ -38,9 +38,14 @@ type Names = Readonly<Record<keyof TlsCredentials, string>>;
 const WRITE_BYTES = 32 * 1024;
 
 class TlsLink extends SocketLink {
-  /** The peer's certificates, its own first. */
-  chain: X509Certificate[] = [];
+  /** The peer's certificates, its own first. Only the cache's end keeps them. */
+  readonly chain: readonly X509Certificate[];
   #queue = Promise.resolve(true);
+
+  constructor(socket: TLSSocket, chain: readonly X509Certificate[] = []) {
+    super(socket);
+    this.chain = chain;
+  }
 
   override write(bytes: Uint8Array): Promise<boolean> {
     this.#queue = this.#queue.then(async (open) => {
@@ -188,9 +193,8 @@ export async function tlsHandshakeWith(given: TlsCredentials, flags: Names): Pro
       const server = createServer(
         { ...options, requestCert: ca !== undefined, rejectUnauthorized: false },
         (secure) => {
-          const link = new TlsLink(secure);
+          const link = new TlsLink(secure, chainOf(secure));
           secure.allowHalfOpen = true;
-          link.chain = chainOf(secure);
           const refusal = ca && refuseRouter(secure, link.chain[0]);
           secure.disableRenegotiation();
           if (refusal) reject(new TransportError('authentication', `TLS login failed: ${refusal}`));

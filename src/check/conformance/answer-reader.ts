@@ -79,8 +79,7 @@ export function isOutage(answer: Answer): boolean {
 }
 
 export class AnswerReader {
-  /** Whether the router has begun to speak. */
-  asked = false;
+  #asked = false;
   readonly #findings: Findings;
   readonly #maxRecords: number;
   readonly #input = new Framer();
@@ -96,6 +95,11 @@ export class AnswerReader {
   /** Records so far, if a response is under way. */
   get received(): number | undefined {
     return this.#response?.log.size;
+  }
+
+  /** Call it when anything is sent to the cache. Until then, the cache should send nothing. */
+  noteQuery(): void {
+    this.#asked = true;
   }
 
   receive(bytes: Uint8Array): void {
@@ -159,7 +163,7 @@ export class AnswerReader {
       return undefined;
     }
     if (type === PduType.EndOfData && this.#response) return this.#end(pdu, this.#response);
-    if (!this.#response && this.asked) {
+    if (!this.#response && this.#asked) {
       if (type === PduType.CacheResponse) return this.#begin(pdu, expected);
       if (type === PduType.CacheReset && expected !== 'table') {
         if (pdu.readUInt16BE(2) !== 0) this.#findings.fail('zero-fields', 'Cache Reset');
@@ -217,7 +221,7 @@ export class AnswerReader {
   }
 
   #readNotify(now: number): void {
-    if (!this.asked) this.#findings.fail('notify-early', 'one came before the first query');
+    if (!this.#asked) this.#findings.fail('notify-early', 'one came before the first query');
     if (this.#notifiedAt !== undefined) {
       const gap = now - this.#notifiedAt;
       this.#findings.judge('notify-rate', gap >= NOTIFY_GAP_MS - NOTIFY_SLACK_MS, `two came ${gap} ms apart`);

@@ -22,8 +22,7 @@ const LINGER_MS = 1000;
 
 /** One connection, on which any bytes may be sent. It reads only while an answer is awaited. */
 export class Conversation {
-  /** Whether the cache has answered a query in full, and all that was sent has been answered. */
-  established = false;
+  #established = false;
   readonly #link: Link;
   readonly #findings: Findings;
   readonly #limits: Limits;
@@ -62,10 +61,20 @@ export class Conversation {
     });
   }
 
+  /** Whether the cache has answered a query in full, and all that was sent has been answered. */
+  get established(): boolean {
+    return this.#established;
+  }
+
   send(bytes: Uint8Array): void {
-    this.established = false;
-    this.#reader.asked = true;
+    this.#established = false;
+    this.#reader.noteQuery();
     void this.#link.write(bytes);
+  }
+
+  /** Keeps later checks from using this session. */
+  abandon(): void {
+    this.#established = false;
   }
 
   /** Sends a Serial Query and waits for its answer. */
@@ -84,7 +93,7 @@ export class Conversation {
       if (received !== undefined && answer && answer.kind !== 'broken') {
         throw new TransportError('closed', `the cache ${describeAnswer(answer)} before End of Data`);
       }
-      this.established = answer?.kind === 'response';
+      this.#established = answer?.kind === 'response';
       if (answer) return answer;
       if (received !== undefined) this.#onProgress(received);
       const left = start + 1000 * (received === undefined ? seconds : timeout) - clock.now();
@@ -97,7 +106,7 @@ export class Conversation {
   /** Resolves once the connection is gone, so that the cache never has two. */
   async close(): Promise<void> {
     this.#closing = true;
-    this.established = false;
+    this.#established = false;
     const linger = this.#limits.clock.after(LINGER_MS, () => this.#link.destroy());
     this.#link.end();
     await this.#closed;

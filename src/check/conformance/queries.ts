@@ -40,7 +40,7 @@ export async function checkCurrentSerial(subject: Subject): Promise<void> {
     const { size } = answer.records;
     const fault = `a query at serial ${position.serial} got ${size} changes and serial ${serial}`;
     findings.judge('current-serial', size === 0 && serial === position.serial, fault);
-    subject.wasteful = size > 0;
+    if (size > 0) subject.stopQueries();
   }
 }
 
@@ -78,7 +78,7 @@ export async function checkSplitQuery(subject: Subject): Promise<void> {
   if (!answer) return;
   if (start < query.length && isAnswered(answer)) {
     findings.fail('split-query', `the cache ${describeAnswer(answer)} after ${start} of ${query.length} bytes`);
-    session.established = false;
+    session.abandon();
   } else {
     subject.judge('split-query', subject.follow(answer), isAnswered(answer));
   }

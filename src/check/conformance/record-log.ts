@@ -35,7 +35,7 @@ function isDerSequence(der: Buffer): boolean {
 }
 
 export class RecordLog {
-  size = 0;
+  #size = 0;
   readonly #findings: Findings;
   readonly #full: boolean;
   readonly #maxRecords: number;
@@ -56,9 +56,13 @@ export class RecordLog {
     this.#ipv6 = new VrpLog(6, full, findings);
   }
 
+  get size(): number {
+    return this.#size;
+  }
+
   /** Reads the payload PDU that `input` is at, which has a length that fits its type. */
   add(input: Framer): void {
-    if (++this.size > this.#maxRecords) {
+    if (++this.#size > this.#maxRecords) {
       throw new InputError('limit', `a response has more than the limit of ${this.#maxRecords} records`);
     }
     const { type } = input;
@@ -71,8 +75,8 @@ export class RecordLog {
 
   finish(): Records {
     const findings = this.#findings;
-    if (this.size > 0) findings.pass(this.#full ? 'announcements-only' : 'update-minimal');
-    if (this.size > 1) findings.pass('order');
+    if (this.#size > 0) findings.pass(this.#full ? 'announcements-only' : 'update-minimal');
+    if (this.#size > 1) findings.pass('order');
     if (this.#routerKeys.size > 0) findings.pass('flags', 'key-encoding', 'duplicate-key');
     if (this.#aspas.size > 0) findings.pass('flags', 'aspa-layout', 'duplicate-aspa');
     for (const { flag } of this.#aspas.values()) {
@@ -80,7 +84,7 @@ export class RecordLog {
       else findings.pass('aspa-withdrawal');
     }
     const vrps = [this.#ipv4.finish(), this.#ipv6.finish()] as const;
-    return { size: this.size, vrps, routerKeys: this.#routerKeys, aspas: this.#aspas };
+    return { size: this.#size, vrps, routerKeys: this.#routerKeys, aspas: this.#aspas };
   }
 
   #addListed(pdu: Buffer): void {

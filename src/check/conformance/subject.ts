@@ -20,19 +20,22 @@ export interface Download {
 export class Subject {
   readonly findings: Findings;
   readonly limits: Limits;
-  /** The newest that the cache has given. */
-  position: Position;
-  /** Set if Serial Queries bring records that they should not, so that each might be a full download. */
-  wasteful = false;
+  #position: Position;
+  #queriesStopped = false;
   readonly #dialler: Dialler;
   #conversation: Conversation;
 
   constructor(dialler: Dialler, findings: Findings, conversation: Conversation, position: Position) {
     this.findings = findings;
     this.limits = dialler.limits;
-    this.position = position;
+    this.#position = position;
     this.#dialler = dialler;
     this.#conversation = conversation;
+  }
+
+  /** The newest that the cache has given. */
+  get position(): Position {
+    return this.#position;
   }
 
   /** A connection on which nothing has been said. */
@@ -43,7 +46,7 @@ export class Subject {
 
   /** An open session, had without a download. If there is none to be had, `rules` are skipped. */
   async session(...rules: RuleId[]): Promise<Conversation | undefined> {
-    if (this.wasteful) {
+    if (this.#queriesStopped) {
       this.findings.skip(
         'the cache sends records to a router that is up to date, so it was spared more queries',
         ...rules,
@@ -52,15 +55,20 @@ export class Subject {
     }
     if (this.#conversation.established) return this.#conversation;
     const conversation = await this.fresh();
-    const answer = this.follow(await conversation.since(this.position));
+    const answer = this.follow(await conversation.since(this.#position));
     if (answer.kind === 'response') return conversation;
     this.findings.skip(`a Serial Query opened no session: the cache ${describeAnswer(answer)}`, ...rules);
     return undefined;
   }
 
+  /** Skips the checks that need a session. For a cache that might answer every Serial Query with its whole table. */
+  stopQueries(): void {
+    this.#queriesStopped = true;
+  }
+
   /** Keeps up with data that changes during the run. */
   follow(answer: Answer): Answer {
-    if (answer.kind === 'response') this.position = { ...this.position, serial: answer.position.serial };
+    if (answer.kind === 'response') this.#position = { ...this.#position, serial: answer.position.serial };
     return answer;
   }
 

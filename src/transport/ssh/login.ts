@@ -29,10 +29,8 @@ export function stillHolds({ user, key, password }: Proof, credentials: Credenti
 
 /** Judges the login requests of one connection (RFC 4252, RFC 4256). */
 export class Login {
-  /** For the log: why the latest credentials did not get in. Unset until the peer tries some. */
-  refusal: string | undefined;
-  /** Of the request that was last accepted. */
-  proof: Proof | undefined;
+  #refusal: string | undefined;
+  #proof: Proof | undefined;
   readonly #credentials: Credentials;
   readonly #onLimit: () => void;
   #failures = 0;
@@ -40,6 +38,16 @@ export class Login {
   constructor(credentials: Credentials, onLimit: () => void) {
     this.#credentials = credentials;
     this.#onLimit = onLimit;
+  }
+
+  /** For the log: why the latest credentials did not get in. Unset until the peer tries some. */
+  get refusal(): string | undefined {
+    return this.#refusal;
+  }
+
+  /** Of the request that was last accepted. */
+  get proof(): Proof | undefined {
+    return this.#proof;
   }
 
   get #methods(): AuthenticationType[] {
@@ -56,7 +64,7 @@ export class Login {
     } else if (!this.#methods.includes(request.method)) {
       this.#decide(request, `${request.method} login is not enabled`);
     } else if (request.method === 'publickey') {
-      this.refusal = 'it offered an authorized key but did not sign with it';
+      this.#refusal = 'it offered an authorized key but did not sign with it';
       this.#decide(request, this.#checkKey(request));
     } else if (request.method === 'password') {
       this.#decide(request, this.#checkPassword(request.password));
@@ -73,11 +81,11 @@ export class Login {
     const rightUser = anyUser || sameSecret(request.username, this.#credentials.user);
     if (rightUser && fault === undefined) {
       const { user, password } = this.#credentials;
-      this.proof = request.method === 'publickey' ? { user, key: Buffer.from(request.key.data) } : { user, password };
+      this.#proof = request.method === 'publickey' ? { user, key: Buffer.from(request.key.data) } : { user, password };
       request.accept();
       return;
     }
-    this.refusal = rightUser ? fault : `the user ${quote(request.username)} is not --ssh-user`;
+    this.#refusal = rightUser ? fault : `the user ${quote(request.username)} is not --ssh-user`;
     if (++this.#failures < MAX_ATTEMPTS) request.reject(this.#methods);
     else this.#onLimit();
   }
