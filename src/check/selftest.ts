@@ -32,7 +32,7 @@ export interface SelftestResult {
   readonly detail: string;
 }
 
-/** The way to routers is under test, and not whether the table is fresh or plausible. */
+/** The gate's checks are off, because the test is of how a table reaches routers, however old or small it is. */
 const ANY_TABLE = { maxAge: 'off', maxDrop: 'off', ignoreExpiry: true } as const;
 
 /** `table` with a few records of each kind withdrawn, announced or replaced. */

@@ -3,12 +3,12 @@
 import { once } from 'node:events';
 import { printable } from '../runtime/errors.ts';
 
-/** 1 means done, and the answer is no. */
+/** `No` is for a command that ran to its end and found a difference or a fault. */
 export const Exit = { Done: 0, No: 1, Failed: 2 } as const;
 
 let progressShown = false;
 
-/** Rewrites one line on a terminal, and does nothing elsewhere. No text clears it. */
+/** Rewrites one line on a terminal, and does nothing elsewhere. Call it without text to clear the line. */
 export function progress(text = ''): void {
   if (!process.stderr.isTTY || (text === '' && !progressShown)) return;
   process.stderr.write(`\r\x1b[K${printable(text).slice(0, (process.stderr.columns || 80) - 1)}`);

@@ -33,7 +33,7 @@ function* changeLines(json: boolean, change: TableChange, time: string): Iterabl
   }
 }
 
-/** Waiting does not mend these. */
+/** Whether the error will last until the user changes something, so that trying again is of no use. */
 function needsUser(error: Error): boolean {
   if (error instanceof TransportError) return error.code === 'untrusted' || error.code === 'authentication';
   return error instanceof InputError;
@@ -47,7 +47,7 @@ export async function watch(caches: string[], flags: ClientFlags & { json?: bool
   );
   let printed = Promise.resolve();
   let waiting = 0;
-  const hopeless = new Set<string>();
+  const needingUser = new Set<string>();
   let everInSync = false;
   await new Promise<void>((resolve, reject) => {
     const show = (lines: Iterable<string>): void => {
@@ -60,8 +60,8 @@ export async function watch(caches: string[], flags: ClientFlags & { json?: bool
     manager.on('warning', ({ address }, message) => note(`warning: ${address}: ${message}`));
     manager.on('state', (client, state, error) => {
       everInSync ||= state === 'established';
-      if (error && !everInSync && needsUser(error)) hopeless.add(client.address);
-      if (hopeless.size === caches.length) reject(locate(error, client.address));
+      if (error && !everInSync && needsUser(error)) needingUser.add(client.address);
+      if (needingUser.size === caches.length) reject(locate(error, client.address));
       else show([stateLine(json, client, state, error)]);
     });
   }).finally(() => manager.close());

@@ -54,10 +54,10 @@ export interface FollowerEvents {
 
 /** Connections are tried again after 1, 2, 4... seconds, up to this or Retry. */
 const LONGEST_BACKOFF = 30;
-/** Before the cache has named a Retry. */
+/** Seconds to wait after No Data, until the cache has given its own Retry. */
 const NO_DATA_RETRY = 60;
-/** Notifies in a row that may bring nothing new before the next is made to wait. */
-const FREE_ECHOES = 2;
+/** After this many Serial Notifies in a row that bring no new serial, the next query is delayed. */
+const MAX_EMPTY_NOTIFIES = 2;
 
 export class Follower {
   #state: ClientState = 'connecting';
@@ -151,7 +151,7 @@ export class Follower {
     this.#enter('closed');
   }
 
-  /** Returns only to be called again at once, with another opening query. */
+  /** Follows the cache over one connection. Throws if that fails, and returns if a new one should be made at once. */
   async #connect(): Promise<void> {
     const { timeout = DEFAULT_TIMEOUT, maxRecords = RECORD_LIMITS.VRPs, md5Key, lenient } = this.#options;
     const handshake = await clientHandshake(this.#address, this.#options);
@@ -165,22 +165,23 @@ export class Follower {
     const offered = this.#negotiation.offer;
     const connection = new CacheConnection(link, new RouterSession(offered, maxRecords, lenient), this.#clock);
     this.#connection = connection;
-    let echoes = 0;
+    let emptyNotifies = 0;
     for (let opening = true; !this.stopping; opening = false) {
       const serial = this.#sync?.position.serial;
       const outcome = await this.#exchange(connection, timeout, opening ? offered : undefined);
       if (outcome === 'again') return;
       if (outcome === 'cache-reset') continue;
-      const notified = await this.#rest(connection, outcome);
+      const notified = await this.#waitForNextQuery(connection, outcome);
       // A cache whose notifies keep leading to nothing must not drive a busy loop.
-      echoes = notified && serial === this.#sync?.position.serial ? echoes + 1 : 0;
-      if (echoes > FREE_ECHOES && !this.stopping) await this.#sleep(backoffSeconds(echoes - FREE_ECHOES - 1));
+      emptyNotifies = notified && serial === this.#sync?.position.serial ? emptyNotifies + 1 : 0;
+      if (emptyNotifies > MAX_EMPTY_NOTIFIES && !this.stopping)
+        await this.#sleep(backoffSeconds(emptyNotifies - MAX_EMPTY_NOTIFIES - 1));
     }
   }
 
   /**
-   * One query and its answer. It returns before the next wait, so that neither the response nor the old table outlives
-   * it. `offered` is the version of an opening query.
+   * One query and its answer. It is a method of its own so that the response and the old table can be freed before
+   * the next wait. `offered` is the version of an opening query.
    */
   async #exchange(
     connection: CacheConnection,
@@ -214,7 +215,7 @@ export class Follower {
   }
 
   /** Waits until the next query is due, and returns whether a Serial Notify made it so. */
-  async #rest(connection: CacheConnection, answer: ErrorReport | undefined): Promise<boolean> {
+  async #waitForNextQuery(connection: CacheConnection, answer: ErrorReport | undefined): Promise<boolean> {
     for (let report = answer; ; ) {
       const error = report && new CacheError(report);
       if (error && error.code !== 'no-data') throw error;

@@ -21,7 +21,7 @@ export interface NextAttempt {
   readonly warning?: string;
 }
 
-/** Opening Serial Queries that may be hung up on before the session is given up. */
+/** After the cache has hung up on this many opening Serial Queries, the next query is a Reset Query. */
 const RESUME_TRIES = 3;
 
 export class Negotiation {
@@ -29,7 +29,7 @@ export class Negotiation {
   readonly #lowest: Version;
   /** Set while stepping down. */
   #lowered: Version | undefined;
-  /** Which time round it is, if hang-ups made it step down. */
+  /** Set if hang-ups made it step down. It then steps down a second time, to confirm the version that it reached. */
   #round: 1 | 2 | undefined;
   #ignoredResumes = 0;
 
@@ -43,7 +43,7 @@ export class Negotiation {
     return this.#lowered ?? this.#highest;
   }
 
-  /** The next connection starts from the top. */
+  /** The next connection offers the highest version. */
   restart(): void {
     this.#lowered = this.#round = undefined;
   }
@@ -77,7 +77,7 @@ export class Negotiation {
     return { again: guessed === 1, reset: false, warning };
   }
 
-  /** Cache Reset on a connection that has been up for a while. A full load follows anyway, so aim for the top. */
+  /** For a Cache Reset after the opening query. The whole table must be loaded anyway, so try the highest version. */
   sessionEnded(spoken: Version): NextAttempt {
     return { again: spoken < this.#highest, reset: true };
   }

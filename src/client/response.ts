@@ -50,7 +50,7 @@ export interface ResponseRules {
   readonly maxRecords: number;
   /** Take records that cannot be right as they are. */
   readonly keepFaulty: boolean;
-  /** Take a record that is announced twice once. In a delta that would hide that the two ends have drifted apart. */
+  /** Ignore a repeated announcement. Not for deltas, where one shows that the two ends hold different tables. */
   readonly allowRepeats: boolean;
 }
 
@@ -230,8 +230,8 @@ export class Response {
         throw misfit(WITHDRAW, `the ASPA of AS${customer}`, aspaPdu(customer, [], WITHDRAW));
     }
     const missingFrom = (other: Map<number, AspaRecord>) => (aspa: AspaRecord) => {
-      const twin = other.get(aspa.customer);
-      return !twin || !sameProviders(aspa, twin);
+      const counterpart = other.get(aspa.customer);
+      return !counterpart || !sameProviders(aspa, counterpart);
     };
     return [[...after.values()].filter(missingFrom(before)).sort(compareCustomers), held.filter(missingFrom(after))];
   }

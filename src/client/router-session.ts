@@ -38,7 +38,7 @@ export class RouterSession {
   readonly #input = new Framer();
   #awaiting: 'reset' | 'serial' | undefined;
   #response: Response | undefined;
-  /** Undefined while any would do: before the answer to a Reset Query. */
+  /** Undefined before the answer to a Reset Query, which may have any session ID. */
   #sessionId: number | undefined;
   #serial: number | undefined;
   /** The serial of a Serial Notify that has not been acted on. */

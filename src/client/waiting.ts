@@ -1,4 +1,4 @@
-// The edges between a client's own loop and the program that embeds it.
+// How a program that uses the library waits for it, aborts it and hears its events.
 
 import { TransportError } from '../runtime/errors.ts';
 

@@ -14,7 +14,7 @@ import { asnAt, findVrp, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp
 
 export interface NamedSlurm extends Slurm {
   readonly name: string;
-  /** Of its location, if a running cache is to save it. */
+  /** The key of the file's location, under which a running cache saves these rules. */
   readonly key?: string;
 }
 
@@ -26,7 +26,7 @@ export interface RuleEffects {
   readonly added: Table;
 }
 
-/** Prefix filters are indexed as if they were VRPs, with these for a max length. */
+/** Prefix filters are indexed as if they were VRPs. In place of a max length, these say whether one names an ASN. */
 const ONE_ASN = 0;
 const ANY_ASN = 1;
 
@@ -118,7 +118,7 @@ export class Rules {
         const row = findVrp(byPrefix.familyOf(prefix).set, prefix, asn === undefined ? ANY_ASN : ONE_ASN, asn ?? 0);
         this.#rowNumbers[prefix.family][row] = number;
       }
-      // Signed, so that looking one up boxes nothing.
+      // The key is a signed 32-bit number, which V8 can look up without allocating memory.
       if (kind === 'prefix' && !prefix) this.#byAsn.set((asn ?? 0) | 0, number);
     }
   }
@@ -145,7 +145,7 @@ export class Rules {
       hits.length === 0
         ? table
         : yield* filterTable(table, {
-            vrp: this.#vrpSieve(hits),
+            vrp: this.#vrpFilter(hits),
             routerKey: ({ asn, ski }) => passes(`bgpsec  ${asn} `, `bgpsec   ${ski}`, `bgpsec  ${asn} ${ski}`),
             aspa: ({ customer }) => passes(`aspa  ${customer} `),
           });
@@ -168,7 +168,7 @@ export class Rules {
     return number === undefined ? undefined : this.#filters.find((one) => one.number === number);
   }
 
-  #vrpSieve(hits: Uint32Array): (set: VrpSet, row: number) => boolean {
+  #vrpFilter(hits: Uint32Array): (set: VrpSet, row: number) => boolean {
     const prefix = prefixSlot();
     return (set, row) => {
       const asn = asnAt(set, row);

@@ -34,7 +34,7 @@ export interface TlsCredentials {
 /** What the user calls each of those, for messages. */
 type Names = Readonly<Record<keyof TlsCredentials, string>>;
 
-/** A stalled peer pins no more ciphertext than this. */
+/** Writes are cut to this size, so that no more encrypted data than this waits for a peer that has stopped reading. */
 const WRITE_BYTES = 32 * 1024;
 
 class TlsLink extends SocketLink {
@@ -142,7 +142,7 @@ function failed(error: Error): TransportError {
   return new TransportError('handshake', `TLS failed: ${reason(error)}; ${advice}`);
 }
 
-/** Rejects if the raw socket closes first. The TLS layer gets the first word, since it knows more. */
+/** Rejects if the raw socket closes first. It lets the TLS layer reject first, since that error says more. */
 function onClose(socket: Socket, reject: (error: TransportError) => void): void {
   socket.once('close', () =>
     setImmediate(reject, new TransportError('closed', 'the peer left during the TLS handshake')),

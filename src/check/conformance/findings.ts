@@ -26,7 +26,7 @@ export class Findings {
     for (const rule of rules) this.#passed.add(rule);
   }
 
-  /** A table may repeat a fault a million times, so `detail` can be put off. Only the first is kept. */
+  /** A table may repeat a fault a million times, so only the first is kept, and `detail` may be a function. */
   fail(rule: RuleId, detail: string | (() => string)): void {
     const known = this.#faults.get(rule);
     if (known) known.count++;

@@ -87,7 +87,7 @@ export async function checkErrorReports(subject: Subject): Promise<void> {
     code: ErrorCode.InternalError,
     text: 'rtrelay check: only a test',
   });
-  // The text is said to be a byte longer than it is.
+  // The length field of the text claims one byte more than there is.
   const malformed = Buffer.from(report);
   malformed.writeUInt32BE(report.readUInt32BE(12) + 1, 12);
   for (const pdu of [report, malformed]) {

@@ -23,7 +23,7 @@ import {
   checkSplitQuery,
   checkUnknownSession,
 } from './queries.ts';
-import { type Dialler, type Download, Subject } from './subject.ts';
+import { type Connector, type Download, Subject } from './subject.ts';
 import {
   checkSameData,
   checkUnknownVersion,
@@ -87,13 +87,13 @@ function explainGaps(findings: Findings): void {
   findings.skip('the cache sent no fatal error', 'error-fatal');
 }
 
-class Run implements Dialler {
+class Run implements Connector {
   readonly limits: Limits;
   readonly #address: Address;
   readonly #handshake: Handshake;
   readonly #options: CheckOptions;
   readonly #versions: VersionSummary[] = [];
-  /** These three are highest first. */
+  /** These three lists are in order of version, the highest first. */
   readonly #spoken: Findings[] = [];
   readonly #subjects: Subject[] = [];
   readonly #refusals: Refusal[] = [];

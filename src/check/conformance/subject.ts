@@ -5,9 +5,9 @@ import type { Findings } from './findings.ts';
 import type { Records } from './record-log.ts';
 import type { RuleId } from './rules.ts';
 
-export interface Dialler {
+export interface Connector {
   readonly limits: Limits;
-  /** Closes the connection before, and makes a new one. */
+  /** Closes the previous connection, and makes a new one. */
   open(findings: Findings): Promise<Conversation>;
 }
 
@@ -22,29 +22,29 @@ export class Subject {
   readonly limits: Limits;
   #position: Position;
   #queriesStopped = false;
-  readonly #dialler: Dialler;
+  readonly #connector: Connector;
   #conversation: Conversation;
 
-  constructor(dialler: Dialler, findings: Findings, conversation: Conversation, position: Position) {
+  constructor(connector: Connector, findings: Findings, conversation: Conversation, position: Position) {
     this.findings = findings;
-    this.limits = dialler.limits;
+    this.limits = connector.limits;
     this.#position = position;
-    this.#dialler = dialler;
+    this.#connector = connector;
     this.#conversation = conversation;
   }
 
-  /** The newest that the cache has given. */
+  /** The session ID, and the newest serial that the cache has given. */
   get position(): Position {
     return this.#position;
   }
 
   /** A connection on which nothing has been said. */
   async fresh(): Promise<Conversation> {
-    this.#conversation = await this.#dialler.open(this.findings);
+    this.#conversation = await this.#connector.open(this.findings);
     return this.#conversation;
   }
 
-  /** An open session, had without a download. If there is none to be had, `rules` are skipped. */
+  /** The open session, or a new one begun with a Serial Query. If that fails, `rules` are skipped. */
   async session(...rules: RuleId[]): Promise<Conversation | undefined> {
     if (this.#queriesStopped) {
       this.findings.skip(

@@ -7,7 +7,7 @@ import { firstMisfit } from './compare.ts';
 import type { Findings } from './findings.ts';
 import type { Download, Subject } from './subject.ts';
 
-/** Not 3, which a cache may one day speak. */
+/** A version that no cache speaks. It is not 3, which one day may exist. */
 const UNKNOWN_VERSION = 127;
 
 /** How a cache turned down an opening query. */

@@ -1,4 +1,4 @@
-// The certificates that a Go program trusts: the system's, where Node.js has a list of its own.
+// The system's certificates. StayRTR trusts these, as Go programs do, whereas Node.js has a list of its own.
 
 import { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
@@ -31,7 +31,7 @@ async function certificatesIfAny(path: string): Promise<string[]> {
   return isFile ? certificatesIn(path, '').catch(() => []) : [];
 }
 
-/** OpenSSL stops reading a list at the first one that is not. */
+/** OpenSSL stops reading a list at the first damaged certificate, so those must be left out. */
 function isSound(pem: string): boolean {
   try {
     return new X509Certificate(pem).raw.length > 0;
