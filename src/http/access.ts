@@ -1,13 +1,11 @@
 // Who may POST.
 
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isWithin, parseNetwork } from '../transport/networks.ts';
+import { sameSecret } from '../transport/secrets.ts';
 import { HttpError } from './replies.ts';
 
 const LOOPBACK = ['127.0.0.0/8', '::1'].map(parseNetwork);
-
-const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** A web page can make a browser call loopback: directly, or under its own name after rebinding that in DNS. */
 function isLocal({ socket, protocol, headers: { host = '', origin } }: FastifyRequest): boolean {
@@ -27,7 +25,7 @@ export function checkPost(request: FastifyRequest, reply: FastifyReply, token: s
     throw new HttpError(403, 'POST is for this host only; to allow others, start rtrelay with --admin-token-file');
   }
   const [, given = ''] = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '') ?? [];
-  if (timingSafeEqual(digest(given), digest(token))) return;
+  if (sameSecret(given, token)) return;
   reply.header('www-authenticate', 'Bearer');
   throw new HttpError(401, 'POST needs the header "Authorization: Bearer TOKEN", with the token of --admin-token-file');
 }
