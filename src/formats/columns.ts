@@ -16,13 +16,15 @@ const NAMES = {
     `${IP}(network(address)?|net|subnet|netblock|block|range|destination|dest)`,
     `${IP}(address|addr)|ip`,
   ),
+  /** Beside a column `cidr`, which may then hold only the length. */
+  address: named(`${IP}(network(address)?|net|subnet|address|addr)|ip`),
   /** Of the prefix, where that column holds only the address. */
   length: named('(prefix|pfx|p|mask|min|minimum)len(gth)?', 'len(gth)?|mask|bits'),
   maxLength: named('max(imum)?(prefix)?len(gth)?', 'max|maxpfxlen|maxprefix|roamaxlen(gth)?'),
-  originAs: named(`origin${AS}`, `(bgp|route)?(origin|originating|orig|announcing|source|src)${AS}|${AS}origin`),
+  originAs: named(`origin${AS}`, `(bgp|route)?(origin|originating|orig|announcing)${AS}|${AS}origin`),
   /** It may also be BGP's ORIGIN attribute. */
   origin: named('origin', 'origins|originator|announcedby'),
-  asn: named('asn?|asid|asnumber', `${AS}|asns`),
+  asn: named(`asn?|asid|asnumber|(source|src)${AS}`, `${AS}|asns`),
   path: named('(bgp)?asn?path', '(bgp)?path'),
   peer: named(`${PEER}(ip|addr|address|ipaddress)`, `${PEER}|peerid`),
   peerAs: named(`${PEER}${AS}|${AS}${PEER}`),

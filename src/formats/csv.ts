@@ -205,7 +205,9 @@ export class CsvReader implements ExportReader {
   #misfit(header: Header): string | undefined {
     const { filled } = this.#row;
     const { columns, width, spaced } = header;
-    if (filled > width && columns.trustAnchor >= 0) return undefined;
+    // Were the name further left, a stray cell at the end of the row would be taken for the ASN or the prefix.
+    const { trustAnchor, prefix, length, maxLength } = columns;
+    if (filled > width && trustAnchor > Math.max(this.#asnColumn, prefix, length, maxLength)) return undefined;
     if (spaced) return filled === width - 1 && columns.expires === filled ? undefined : header.misfit(this.#row);
     return filled > width ? `it has ${filled} cells, and the header has ${width}` : undefined;
   }

@@ -59,6 +59,10 @@ export class RouterConfigReader implements ExportReader {
   #inProviders = false;
   #listsVrps = false;
   #listsAspas = false;
+  /** The router also gets ROAs from a cache. */
+  #usesRtr = false;
+  /** Of the outermost block that is open. */
+  #block = { disabled: false, sizeBefore: 0 };
   #generated: number | undefined;
 
   write(chunk: Uint8Array): void {
@@ -69,7 +73,7 @@ export class RouterConfigReader implements ExportReader {
     this.#lines.end();
     if (this.#blocks.length > 0 || this.#words.inComment || this.#inBirdEntry)
       throw this.#refusal('truncated', 'the configuration is cut short; check that its writer finished');
-    if (!this.#listsVrps && !this.#listsAspas)
+    if ((!this.#listsVrps && !this.#listsAspas) || (this.#usesRtr && this.#collector.size === 0))
       throw refusal('unknown-format', 'line 1', "this router's configuration has no static list of ROAs");
     return Collector.finish([this.#collector], { generated: this.#generated, supplement: !this.#listsVrps });
   }
@@ -109,6 +113,8 @@ export class RouterConfigReader implements ExportReader {
     } else if (word === '}') {
       this.#endStatement();
       if (this.#blocks.pop() === undefined) throw this.#refusal('syntax', 'a closing brace has no opening one');
+      if (this.#block.disabled && this.#collector.size > this.#block.sizeBefore)
+        throw this.#refusal('unknown-format', 'a protocol with ROAs is disabled; remove it, or its word "disabled"');
     } else if (word === ';' || (word === ',' && (block === 'roa-set' || block === 'aspa-set'))) {
       this.#endStatement();
     } else {
@@ -126,6 +132,7 @@ export class RouterConfigReader implements ExportReader {
     const name = this.#statement.join(' ').toLowerCase();
     // In BIRD, a route may be followed by a block of attributes.
     this.#endStatement();
+    if (this.#blocks.length === 0) this.#block = { disabled: false, sizeBefore: this.#collector.size };
     if (this.#blocks.push(name) > MAX_DEPTH)
       throw this.#refusal('limit', `blocks are nested deeper than the limit of ${MAX_DEPTH}`);
     this.#listsVrps ||= name === 'roa-set' || name.startsWith('roa table ');
@@ -138,6 +145,8 @@ export class RouterConfigReader implements ExportReader {
     this.#statement = [];
     this.#size = 0;
     if (statement === '') return;
+    this.#usesRtr ||= /^(rtr \S|protocol rpki\b)/i.test(statement);
+    if (this.#blocks.length === 1 && /^disabled( (yes|on|1))?$/i.test(statement)) this.#block.disabled = true;
     if (/^include "/i.test(statement))
       throw this.#refusal('unknown-format', 'it includes another file, which is not read; give the file with the ROAs');
     if (block === 'roa-set') this.#roa(statement, OPENBGPD_ROA, '192.0.2.0/24 maxlen 28 source-as 64496');

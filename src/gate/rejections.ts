@@ -8,7 +8,6 @@ import type { Harm } from './checks.ts';
 import type { Hold } from './holds.ts';
 import type { Situation } from './selection.ts';
 
-/** There is at most one for each source. */
 export interface Rejection {
   /** The source of the rejected hold, and that hold's ID and harm. */
   readonly key: string;
@@ -22,6 +21,8 @@ export interface Rejection {
 
 /** A validator that has failed once may do so again, so a rejection outlasts its hold by this many seconds. */
 const AFTER_MENDING = 86_400;
+/** Each may keep half a table. The oldest makes way. */
+const MOST_REJECTIONS = 8;
 
 function* sharedChanges(a: Delta, b: Delta): Steps<number> {
   return sizeOfDelta(a) - sizeOf(yield* subtract(a.added, b.added)) - sizeOf(yield* subtract(a.removed, b.removed));
@@ -86,10 +87,10 @@ export function* rejectionsOf(
 }
 
 export function* withRejected(rejections: readonly Rejection[], holds: readonly Hold[]): Steps<readonly Rejection[]> {
-  const all = rejections.filter(({ key }) => !holds.some((hold) => hold.key === key));
+  const all = rejections.filter(({ id }) => !holds.some((hold) => hold.id === id));
   for (const { key, id, harm, before, after } of holds)
     all.push({ key, id, harm: { check: harm.check, effect: harm.effect }, change: yield* deltaBetween(before, after) });
-  return all;
+  return all.slice(-MOST_REJECTIONS);
 }
 
 /** Notes which sources have been mended. One that is no longer configured counts as mended. */

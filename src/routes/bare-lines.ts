@@ -21,6 +21,10 @@ const MOST_WORDS = 3;
 const TAB = 0x09;
 /** So many origins that count up from 1 are more likely the numbers of the lines. */
 const COUNTING = 3;
+/** `uniq -c` aligns its counts right in this many columns. */
+const UNIQ_WIDTH = 7;
+/** RIS has fewer peers than this, so a larger last number is no count of them. */
+const MOST_RIS_PEERS = 2000;
 
 const FORMS = 'write PREFIX ASN, ASN PREFIX or ADDRESS LENGTH ASN, or name the columns in a first line';
 
@@ -36,9 +40,11 @@ export class BareLines {
   readonly #starts = new Int32Array(MOST_WORDS + 1);
   readonly #ends = new Int32Array(MOST_WORDS + 1);
   #bytes: Buffer = Buffer.alloc(0);
-  /** Lines that were taken for a RIS dump's by their tabs alone, and how many of the first counted up. */
+  /** Lines that were taken for a RIS dump's by their tabs alone. */
   #tabbed = 0;
-  #counted = 0;
+  /** What the next line begins with if the first column numbers the lines. */
+  #nextIndex = -1;
+  #doubted = false;
   #indexed = false;
   /** Lines of ADDRESS LENGTH ASN, less twice those whose set looks like one number. NaN after the warning. */
   #unlikeThousands = 0;
@@ -67,6 +73,7 @@ export class BareLines {
     if (scanPrefix(bytes, starts[0], ends[0], prefix))
       return count === 2 ? this.#origin(1) : `it has an extra column; ${FORMS}`;
     if (scanPrefix(bytes, starts[1], ends[1], prefix)) {
+      if (count === 2) this.#checkLeadingNumber(start);
       if (count === 2) return this.#origin(0);
       if (count > MOST_WORDS || this.#number(2) < 0) return `it has an extra column; ${FORMS}`;
       return this.#beginsWithOrigin(start, ris) ? this.#origin(0) : AMBIGUOUS;
@@ -92,9 +99,23 @@ export class BareLines {
     this.#indexed ||= first === 0 && this.#tabbed === 0;
     if (ris === 'against' || this.#indexed || bytes[start] <= 0x20 || !this.#tabAfter(0) || !this.#tabAfter(1))
       return false;
-    if (first === ++this.#tabbed && ++this.#counted === COUNTING && this.#tabbed === COUNTING)
-      this.#events.warning('took the first column, 1, 2, 3, for the origin; if it numbers the lines, name the columns');
+    if (this.#number(2) > MOST_RIS_PEERS) return false;
+    if (this.#tabbed++ === 0)
+      this.#events.warning(
+        'took the first column for the origin, as in a RIS dump; if it is a count, name the columns',
+      );
     return true;
+  }
+
+  /** NUMBER PREFIX has one reading, unless the number is no ASN at all but an index or a count. */
+  #checkLeadingNumber(start: number): void {
+    const first = this.#number(0);
+    const counts = this.#nextIndex < 0 ? first === 0 || first === 1 : first === this.#nextIndex;
+    this.#nextIndex = counts ? first + 1 : Number.POSITIVE_INFINITY;
+    const likeUniq = first >= 0 && this.#bytes[start] === 0x20 && this.#ends[0] - start === UNIQ_WIDTH;
+    if (this.#doubted || !(likeUniq || (counts && first === COUNTING))) return;
+    this.#doubted = true;
+    this.#events.warning('took the first column for the origin, though it looks like a count or an index');
   }
 
   #tabAfter(word: number): boolean {

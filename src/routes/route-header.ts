@@ -26,6 +26,7 @@ export interface Heading {
   readonly isComment: boolean;
 }
 
+const COMMENT_MARK = /^\s*(#+|%|;|\/\/)/;
 const TAKEN = ['prefix', 'originAs', 'origin', 'asn', 'path'] as const;
 
 function bareLayoutOf({ width }: Header, columns: Columns): RouteHeader['bare'] {
@@ -48,6 +49,16 @@ function adopt(header: Header, line: number, prefix = header.columns.prefix): Ro
     throw refusal('unknown-format', `line ${line}`, problem);
   }
   const columns = { ...header.columns, prefix };
+  if (
+    columns.peer >= 0 &&
+    columns.asn === columns.peer + 1 &&
+    Math.max(columns.peerAs, columns.path, columns.originAs) < 0
+  )
+    throw refusal(
+      'unknown-format',
+      `line ${line}`,
+      "the AS after the peer's address may be the peer's; name it peer_as or origin_as",
+    );
   return { header, columns, bare: bareLayoutOf(header, columns) };
 }
 
@@ -78,7 +89,7 @@ function prefixCellOf(line: Buffer, header: Header): number {
  */
 export function fittingHeader({ number, text, isComment }: Heading, row: Buffer): RouteHeader | undefined {
   // The mark of a comment may also be the name of an index, or the delimiter after one that has no name.
-  const spellings = isComment ? [text.replace(/^\s*(#+|%|;|\/\/)/, ''), text] : [text];
+  const spellings = isComment ? [text.replace(COMMENT_MARK, ''), text] : [text];
   for (const header of spellings.flatMap((spelling) => [...headersIn(Buffer.from(spelling))])) {
     const { columns, names } = header;
     const prefix = prefixCellOf(row, header);
@@ -91,4 +102,11 @@ export function fittingHeader({ number, text, isComment }: Heading, row: Buffer)
     throw refusal('unknown-format', `line ${number}`, problem);
   }
   return undefined;
+}
+
+/** Whether a comment that is not taken for the header still names the row's columns, and none of them the origin. */
+export function namesOtherColumns({ text }: Heading, row: Buffer): boolean {
+  return [...headersIn(Buffer.from(text.replace(COMMENT_MARK, '')))].some(
+    (header) => !header.spaced && header.columns.prefix >= 0 && prefixCellOf(row, header) >= 0,
+  );
 }

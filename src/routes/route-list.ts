@@ -9,7 +9,7 @@ import { OpenRecord } from '../formats/open-record.ts';
 import { quote } from '../runtime/errors.ts';
 import { AMBIGUOUS, BareLines, type RisEvidence } from './bare-lines.ts';
 import type { RouteEvents, RouteReader } from './route.ts';
-import { fittingHeader, type Heading, type RouteHeader, wholeHeader } from './route-header.ts';
+import { fittingHeader, type Heading, namesOtherColumns, type RouteHeader, wholeHeader } from './route-header.ts';
 import { RouteMaker } from './route-maker.ts';
 import { RouteObjects } from './route-objects.ts';
 import { refuseRouterScreen } from './router-screens.ts';
@@ -88,6 +88,11 @@ export class RouteListReader implements RouteReader {
     this.#json = JSON_OBJECT.test(text);
     if (!isComment && (this.#json || holdsPrefix(text))) {
       for (const heading of this.#json ? [] : headings.toReversed()) this.#header ??= fittingHeader(heading, line);
+      const above = headings.at(-1);
+      if (!this.#header && !this.#json && above?.isComment && namesOtherColumns(above, line))
+        this.#events.warning(
+          `the comment ${quote(above.text)} names no origin, but a number in each row was taken for it`,
+        );
       this.#closeHeadings();
       return true;
     }

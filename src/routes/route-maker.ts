@@ -79,7 +79,8 @@ export class RouteMaker {
     const other = this.#other;
     cells.read(cell, columns.prefix);
     cells.read(other, columns.length);
-    if (!cell.prefix(this.route.prefix, other)) return cell.complaint('prefix', 'ADDRESS/LENGTH');
+    if (!cell.prefix(this.route.prefix, other) && !this.#readAddressAndCidr(cells, columns))
+      return cell.complaint('prefix', 'ADDRESS/LENGTH');
     const problem = this.#readOriginCell(cells, columns);
     if (problem) return problem;
     const stated = cell.kind !== FieldKind.Absent && !cell.isEmpty;
@@ -101,6 +102,13 @@ export class RouteMaker {
     return hasPath ? this.withPath([], undefined, undefined) : 'it has no origin';
   }
 
+  /** `#cell` is what was taken for the prefix, and may be only its length. */
+  #readAddressAndCidr(cells: Cells, { address, prefix }: Columns): boolean {
+    if (address < 0 || address === prefix || !/^\d+$/.test(this.#cell.text())) return false;
+    cells.read(this.#other, address);
+    return this.#other.prefix(this.route.prefix, this.#cell);
+  }
+
   /** Tables pass through spreadsheets and data frames, which have their own ways with numbers. */
   #withOriginCell(): string | undefined {
     const cell = this.#cell;
@@ -120,10 +128,12 @@ export class RouteMaker {
   }
 
   /** Into `#cell`. A column that is plainly named as the origin AS is the only one that counts. */
-  #readOriginCell(cells: Cells, { originAs, origin, asn }: Columns): string | undefined {
+  #readOriginCell(cells: Cells, { originAs, origin, asn, path, nextHop }: Columns): string | undefined {
     const cell = this.#cell;
     cells.read(cell, originAs >= 0 ? originAs : origin >= 0 ? origin : asn);
     if (originAs >= 0 || origin < 0) return undefined;
+    if (nextHop >= 0 && asn < 0 && path < 0 && /^[012]$/.test(cell.text()))
+      return "its origin may be BGP's ORIGIN attribute; if it is an ASN, name that column origin_as";
     if (isOriginCode(cell) || (asn >= 0 && !originsIn(cell.text()))) return void cells.read(cell, asn);
     const second = this.#text(cells, asn);
     if (second === undefined || String(originsIn(second)) === String(originsIn(cell.text()))) return undefined;

@@ -10,7 +10,7 @@ import { atMost, systemClock } from '../runtime/clock.ts';
 import { InputError, TransportError } from '../runtime/errors.ts';
 import { silentLog } from '../runtime/log.ts';
 import { runSliced } from '../runtime/slices.ts';
-import { tableOfRecords } from '../table/from-records.ts';
+import { copyRecords, tableOfRecords } from '../table/from-records.ts';
 import type { RtrRecord } from '../table/records.ts';
 import { EMPTY_TABLE, vrpCount } from '../table/table.ts';
 import { formatAddress } from '../transport/address.ts';
@@ -117,8 +117,7 @@ export class RtrCache extends EventEmitter<CacheEvents> {
       throw new InputError('invalid-argument', 'publish takes an array of records, or another iterable');
     if (this.#waitingTables >= MOST_WAITING_TABLES)
       throw new InputError('limit', `${MOST_WAITING_TABLES} tables are waiting; await each publish before the next`);
-    // The caller may refill its array while this one waits for its turn.
-    const own: Iterable<RtrRecord> = Array.isArray(records) ? records.slice() : records;
+    const own = copyRecords(records);
     this.#waitingTables++;
     const result = this.#lastPublish.then(() => this.#publish(source, own)).finally(() => this.#waitingTables--);
     this.#lastPublish = result.catch(() => {});

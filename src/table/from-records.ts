@@ -2,7 +2,7 @@
 
 import { InputError, locate } from '../runtime/errors.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { TableBuilder } from './builder.ts';
+import { RECORD_LIMITS, TableBuilder } from './builder.ts';
 import { checkAspa, checkRouterKey, checkVrp } from './check-record.ts';
 import { type Aspa, MAX_SPKI_BYTES, NEVER, type RouterKey, type RtrRecord, type Vrp } from './records.ts';
 import { capProviders, type Table } from './table.ts';
@@ -42,6 +42,21 @@ function add(builder: TableBuilder, record: RtrRecord): void {
   else if (isRecord && 'ski' in record) addRouterKey(builder, record);
   else if (isRecord && 'customer' in record) addAspa(builder, record);
   else refuse('it must be { prefix, maxLength, asn }, { asn, ski, spki } or { customer, providers }');
+}
+
+/** The records as they are now. The table is built later, and by then the caller may have changed its own. */
+export function copyRecords(records: Iterable<RtrRecord>): RtrRecord[] {
+  const copies: RtrRecord[] = [];
+  for (const record of records) {
+    if (copies.length === RECORD_LIMITS.VRPs)
+      throw new InputError('limit', `there are more than ${RECORD_LIMITS.VRPs} records, which is the limit`);
+    if (typeof record !== 'object' || record === null) copies.push(record);
+    else if ('prefix' in record) copies.push({ prefix: record.prefix, maxLength: record.maxLength, asn: record.asn });
+    else if ('providers' in record && Array.isArray(record.providers))
+      copies.push({ ...record, providers: [...record.providers] });
+    else copies.push({ ...record });
+  }
+  return copies;
 }
 
 /** Duplicates count once, and the ASPAs of one customer are joined. Throws an `InputError` that names the record. */

@@ -86,6 +86,15 @@ describe('a rejection', () => {
     expect([await cache.size(), (await cache.status()).state]).toEqual([720, 'ready']);
   });
 
+  test('is not lifted by a later one', async () => {
+    const cache = await cacheOf(ALL);
+    for (const lines of [ALL.slice(0, 500), ALL.slice(500)]) await cache.give(lines).then(() => cache.post('reject'));
+    await cache.give(ALL);
+    await cache.give(ALL.slice(0, 500));
+    await cache.pass(7200);
+    expect(await cache.size()).toBe(1000);
+  });
+
   test('cannot be got round by steps that each pass', async () => {
     const cache = await cacheOf(ALL);
     await cache.give(ALL.slice(0, 750));

@@ -80,3 +80,8 @@ test.each([
 ])('the time %s is %s', async (buildtime, seconds) => {
   expect((await read({ metadata: { buildtime }, roas: [] })).generated).toBe(seconds);
 });
+
+test('a stray cell at the end of a row is never taken for the ASN', async () => {
+  const { lines } = await read('prefix,maxlength,ta,asn\n192.0.2.0/24,24,ripe,64496,12\n10.0.0.0/8,8,ripe,1\n');
+  expect(lines).toEqual(['10.0.0.0/8-8 AS1']);
+});

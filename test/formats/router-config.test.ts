@@ -72,3 +72,11 @@ test.each(['rpki-client-bird.conf', 'rpki-client-openbgpd.conf'])(
     }
   },
 );
+
+test.each([
+  ['roa-set {\n}\nrtr 127.0.0.1 { port 323 }\n', 'no static list'],
+  ['roa4 table r;\nprotocol static { roa4 { table r; }; }\nprotocol rpki { remote 127.0.0.1; }\n', 'no static list'],
+  ['protocol static old { disabled; roa4 { table r; }; route 198.51.100.0/24 max 24 as 1; }\n', 'is disabled'],
+])('%j is refused, since it is not what the router has', async (config, problem) => {
+  await expect(read(config)).rejects.toThrow(problem);
+});

@@ -124,10 +124,26 @@ test.each([
   expect(await found(text)).toEqual([expect.stringMatching(new RegExp(`^line 2: .*${problem}`))]);
 });
 
-test('line numbers before tabs draw a warning', async () => {
-  expect(await found([1, 2, 3].map((line) => `${line}\t${P}\t64496\n`).join(''))).toContainEqual(
-    expect.stringContaining('if it numbers the lines'),
-  );
+test.each([
+  [`17\t${P}\t310\n`, 'as in a RIS dump'],
+  [[0, 1, 2, 3].map((index) => `${index},${P}\n`).join(''), 'looks like a count or an index'],
+  [`      3 ${P}\n`, 'looks like a count or an index'],
+  [`# prefix,bytes\n${P},1200\n`, 'names no origin'],
+])('%j is read, but not in silence', async (text, warning) => {
+  expect(await found(text)).toContainEqual(expect.stringContaining(warning));
+});
+
+test.each([
+  [`17\t${P}\t64496\n`, 'ambiguous'],
+  [`peer_ip,as,prefix,origin\n10.0.0.1,3356,${P},IGP\n`, "may be the peer's"],
+  [`prefix,source_asn,origin\n${P},3356,64496\n`, 'differ'],
+  [`prefix,next_hop,origin,local_pref\n${P},10.0.0.1,0,100\n`, 'ORIGIN attribute'],
+])('%j gives no route, since its origin is in doubt', async (text, problem) => {
+  expect(await found(text).catch((error) => [error.message])).toEqual([expect.stringContaining(problem)]);
+});
+
+test('a column named cidr may hold just the length', async () => {
+  expect(await found('network,cidr,asn\n192.0.2.0,24,64496\n')).toEqual([`${P}|64496`]);
 });
 
 test("a spreadsheet's numbers are not misread in silence", async () => {

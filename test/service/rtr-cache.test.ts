@@ -27,6 +27,18 @@ async function start(options = {}) {
 }
 
 describe('publish', () => {
+  test('takes the records as they are at the call', async () => {
+    const { cache, served } = await start();
+    const [vrp, aspa] = [{ ...VRP }, { customer: 3, providers: [4] }];
+    const records = new Set([vrp, aspa]);
+    const published = cache.publish(records);
+    records.clear();
+    vrp.asn = 666;
+    aspa.providers.push(666);
+    await published;
+    expect(await served()).toEqual(['192.0.2.0/24-24 AS1', 'aspa AS3 4']);
+  });
+
   test('serves every kind of record over TCP, SSH and TLS, and each update at once', async () => {
     const { credentials, ...keys } = await loopbackKeys();
     const { cache } = await start({ listen: [listen, 'ssh://127.0.0.1:0', 'tls://127.0.0.1:0'], ...keys });

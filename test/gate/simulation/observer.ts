@@ -34,7 +34,7 @@ export interface World {
   /** In true time. */
   frozenUntil?: number;
   /** Every hold that was ever rejected. A rejection is sure to stand until `standsUntil`, and may do so for longer. */
-  rejections: Array<{ key: string; check: string; changes: Set<string>; standsUntil: number }>;
+  rejections: Array<{ id: string; check: string; changes: Set<string>; standsUntil: number }>;
 }
 
 const namesOf = (contents: Contents) => [...contents.keys()].map(({ name }) => name).sort();
@@ -85,11 +85,13 @@ export class Observer {
     return this.#world.now < this.#world.frozenUntil;
   }
 
-  rejected({ key, harm, before, after }: Hold) {
+  rejected({ id, harm, before, after }: Hold) {
     const { rejections, now } = this.#world;
-    for (const earlier of rejections) if (earlier.key === key) earlier.standsUntil = 0;
+    // Rejecting the same hold again replaces its rejection, and the cache keeps eight.
+    for (const earlier of rejections)
+      if (earlier.id === id || rejections.indexOf(earlier) < rejections.length - 7) earlier.standsUntil = 0;
     const changes = changesOf(contentsOf(before), contentsOf(after));
-    rejections.push({ key, check: harm.check, changes, standsUntil: now + 86_400 });
+    rejections.push({ id, check: harm.check, changes, standsUntil: now + 86_400 });
   }
 
   /** `earlier` is what the cache takes the table of the plan's serial to have been. */
