@@ -1,4 +1,5 @@
-// Random histories of the gate against a naive model. HISTORIES sets how many are run, and TEST_SEED the first.
+// Random histories of the gate against a naive model. HISTORIES sets how many are run, EVENTS their length, and
+// TEST_SEED the first.
 
 import { expect, test } from 'vitest';
 import { SEED } from '../support/model.ts';

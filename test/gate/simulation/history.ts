@@ -30,7 +30,8 @@ import {
 import { Observer, type SourceFacts, type World } from './observer.ts';
 
 const HOUR = 3600;
-const EVENTS = 50;
+/** In each history. Time passes before each of them. */
+const EVENTS = Number(process.env.EVENTS ?? 50);
 const GOOD = BLOCKS.filter((block) => block !== SWEEPING && block !== THEIRS);
 const TALLY = await tallyRoutes([Buffer.from(ROUTE)], undefined);
 
