@@ -2,7 +2,6 @@ import { readFileSync, statSync } from 'node:fs';
 import { availableParallelism, cpus, machine, release, totalmem, type } from 'node:os';
 import { join } from 'node:path';
 import type { Cache } from './caches.ts';
-import type { Measure } from './scenario.ts';
 import type { Workload } from './workload.ts';
 
 /** Something measured: a column of a table. */
@@ -10,6 +9,20 @@ export interface Entrant {
   /** `baseline` is rtrelay on easier input. `bystander` is the wait of a router that is not being timed. */
   id: Cache['id'] | 'rtrlib' | 'pmbmpd' | 'baseline' | 'bystander';
   title: string;
+}
+
+/** One row of the report. Less is better. */
+export interface Measure {
+  label: string;
+  unit: 'ns' | 'ms' | 'B' | 'MB' | '%';
+  /** How many times better than its rival rtrelay is meant to be, on the default table. */
+  target?: number;
+  /** How many times the limit it may be. */
+  nearLimit?: number;
+  /** The most that it may be, in `unit`. */
+  most?: number;
+  /** How many times its baseline it may be. */
+  growth?: number;
 }
 
 export type Row = Measure & { values: Partial<Record<Entrant['id'], number>> };

@@ -1,19 +1,5 @@
-import type { Row } from './report.ts';
+import type { Measure, Row } from './report.ts';
 import type { Subject } from './subject.ts';
-
-/** One row of the report. Less is better. */
-export interface Measure {
-  label: string;
-  unit: 'ns' | 'ms' | 'B' | 'MB' | '%';
-  /** How many times better than its rival rtrelay is meant to be, on the default table. */
-  target?: number;
-  /** How many times the limit it may be. */
-  nearLimit?: number;
-  /** The most that it may be, in `unit`. */
-  most?: number;
-  /** How many times its baseline it may be. */
-  growth?: number;
-}
 
 export interface Scenario {
   /** As given to `--only`. */

@@ -1,5 +1,6 @@
 import { tcp } from '../dial.ts';
-import { type Measure, medians, type Scenario } from '../scenario.ts';
+import type { Measure } from '../report.ts';
+import { medians, type Scenario } from '../scenario.ts';
 
 /** From the first Reset Query to the last End of Data. */
 const resetting = (name: string, routers: number, measure: Measure): Scenario => ({
