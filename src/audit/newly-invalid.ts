@@ -1,11 +1,15 @@
 // Which of the operator's routes one table turns invalid, compared with another.
 
-import type { Tally } from '../routes/pairs.ts';
+import { originAt, type Tally } from '../routes/pairs.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
-import { type InvalidReason, OriginIndex, Verdict } from '../table/origin.ts';
+import { deltaBetween } from '../table/delta.ts';
+import { type InvalidReason, OriginIndex, reasonOf, stateOf, Verdict } from '../table/origin.ts';
+import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import type { Table } from '../table/table.ts';
-import { FAMILIES, impactOf, judgeAll, type PerPair } from './impact.ts';
+import { asnAt, findRow, prefixAt } from '../table/vrp-set.ts';
+import { FAMILIES, judgeAll, type PerPair } from './impact.ts';
+import { touchedRows } from './touched.ts';
 
 export interface NewlyInvalid {
   readonly count: number;
@@ -19,40 +23,74 @@ export interface NewlyInvalid {
 
 const LISTED = 100;
 
-/** Each table is one update's "after" and the next one's "before". */
 export const verdictsUnder = remembered(function* (tally: Tally, table: Table): Steps<PerPair> {
   return yield* judgeAll(tally, yield* OriginIndex.of(table));
 });
 
-export const newlyInvalid = remembered(function* (tally: Tally, before: Table, after: Table): Steps<NewlyInvalid> {
-  const impact = yield* impactOf(
-    tally,
-    yield* verdictsUnder(tally, before),
-    yield* verdictsUnder(tally, after),
-    LISTED,
-  );
-  const invalid = impact.changes.filter(({ to }) => to === 'invalid');
-  return { count: impact.newlyInvalid, routes: invalid.map(({ prefix, asn, reason }) => ({ prefix, asn, reason })) };
+/** How many routes of a pair the earlier tallies have counted, since they may well list the same ones. */
+function counted(earlier: readonly Tally[], family: (typeof FAMILIES)[number], words: Uint32Array, at: number): number {
+  let most = 0;
+  for (const { [family]: pairs } of earlier) {
+    const row = findRow(pairs, words, at);
+    if (row >= 0) most = Math.max(most, pairs.routes[row]);
+  }
+  return most;
+}
+
+const harmBetween = remembered(function* (
+  before: Table,
+  after: Table,
+  ...tallies: Tally[]
+): Steps<{ invalid: NewlyInvalid; unprotected: number }> {
+  const { added, removed } = yield* deltaBetween(before, after);
+  const routes: Array<NewlyInvalid['routes'][number]> = [];
+  const prefix = prefixSlot();
+  let [count, unprotected] = [0, 0];
+  let indexes: readonly [OriginIndex, OriginIndex] | undefined;
+  for (const [place, tally] of tallies.entries()) {
+    const earlier = tallies.slice(0, place);
+    for (const family of FAMILIES) {
+      const pairs = tally[family];
+      const rows = yield* touchedRows(pairs, added[family], removed[family]);
+      if (rows.length === 0) continue;
+      const old: OriginIndex = indexes?.[0] ?? (yield* OriginIndex.of(before));
+      const next: OriginIndex = indexes?.[1] ?? (yield* OriginIndex.of(after, old));
+      indexes = [old, next];
+      yield* inSteps(0, rows.length, (first, last) => {
+        for (const row of rows.subarray(first, last)) {
+          const from = old.judge(prefixAt(pairs, row, prefix), asnAt(pairs, row));
+          const to = next.judge(prefix, asnAt(pairs, row));
+          if (stateOf(from) === 'invalid' || to === from || to === Verdict.Match) continue;
+          const known = counted(earlier, family, pairs.words, row * pairs.width);
+          const more = Math.max(0, pairs.routes[row] - known);
+          if (to === Verdict.NotCovered) {
+            unprotected += more;
+            continue;
+          }
+          count += more;
+          if (known === 0 && routes.length < LISTED)
+            routes.push({ prefix: formatPrefix(prefix), asn: originAt(pairs, row), reason: reasonOf(to) });
+        }
+      });
+    }
+  }
+  return { invalid: { count, routes }, unprotected };
 });
 
+/** A prefix and origin that is in several tallies counts as often as in the one that has the most of it. */
+export function* newlyInvalid(tally: Tally, before: Table, after: Table, ...more: Tally[]): Steps<NewlyInvalid> {
+  return (yield* harmBetween(before, after, tally, ...more)).invalid;
+}
+
 /** The routes that are valid under one table, and that no VRP covers under the other. */
-export function* unprotectedRoutes(tally: Tally, before: Table, after: Table): Steps<number> {
-  const [old, next] = [yield* verdictsUnder(tally, before), yield* verdictsUnder(tally, after)];
-  let count = 0;
-  for (const family of FAMILIES) {
-    yield* inSteps(0, tally[family].size, (from, to) => {
-      for (let row = from; row < to; row++)
-        if (old[family][row] === Verdict.Match && next[family][row] === Verdict.NotCovered)
-          count += tally[family].routes[row];
-    });
-  }
-  return count;
+export function* unprotectedRoutes(tally: Tally, before: Table, after: Table, ...more: Tally[]): Steps<number> {
+  return (yield* harmBetween(before, after, tally, ...more)).unprotected;
 }
 
 /** Such as "2 watched routes invalid (192.0.2.0/24 from AS1, ...)". */
-export function describeNewlyInvalid({ count, routes }: NewlyInvalid): string {
+export function describeNewlyInvalid({ count, routes }: NewlyInvalid, kind = 'watched'): string {
   const listed = routes
     .slice(0, 3)
     .map(({ prefix, asn }) => `${prefix} from ${asn === null ? 'no origin' : `AS${asn}`}`);
-  return `${count.toLocaleString('en')} watched ${count === 1 ? 'route' : 'routes'} invalid (${listed.join(', ')}${routes.length > 3 ? ', ...' : ''})`;
+  return `${count.toLocaleString('en')} ${kind} ${count === 1 ? 'route' : 'routes'} invalid (${listed.join(', ')}${routes.length > 3 ? ', ...' : ''})`;
 }

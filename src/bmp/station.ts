@@ -84,6 +84,11 @@ export class Station extends EventEmitter<{ change: [] }> {
     return this.#state;
   }
 
+  /** What `liveRoutes` last gave, without asking the thread. */
+  get lastRoutes(): Tallies {
+    return this.#tallies;
+  }
+
   /** Gives the address that was bound. Throws a `TransportError` if it cannot listen. */
   async start(): Promise<Endpoint> {
     const bound = await this.#inTurn(() => this.#launch());
@@ -100,6 +105,7 @@ export class Station extends EventEmitter<{ change: [] }> {
 
   /** Tell it of every table that routers are served. If they come faster than it can judge, it skips to the latest. */
   published(table: Table, serial: number): void {
+    if (this.#published?.table === table && this.#published.serial === serial) return;
     this.#published = { table, serial };
     if (this.#sendingTable) return;
     this.#sendingTable = true;

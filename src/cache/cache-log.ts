@@ -1,6 +1,7 @@
 // Tells the log how one status differs from the one before.
 
 import { describeNewlyInvalid, type NewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
+import { watchedTallies } from '../gate/checks.ts';
 import type { Log } from '../runtime/log.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
@@ -46,13 +47,13 @@ const logSources: Topic = (log, { sources }, previous) => {
     );
 };
 
-function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefined): void {
+function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefined, kind?: string): void {
   if (!found?.count) return;
   const fields = { newlyInvalid: found.count, routes: found.routes.slice(0, LOGGED.routes) };
-  log.warn(fields, `${opening} ${describeNewlyInvalid(found)}`);
+  log.warn(fields, `${opening} ${describeNewlyInvalid(found, kind)}`);
 }
 
-const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGet, routes }, previous) => {
+const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGet, routes, live }, previous) => {
   const earlier = previous?.decision.holds ?? [];
   const frozen = memory.freeze !== undefined;
   if (released) {
@@ -72,11 +73,13 @@ const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGe
         { source: name, hold: id },
         `${name}: holding an update: ${reason}; ${routersGet}; hold ${id} ends with ${ends}`,
       );
-    if (routes?.tally && (isNew || routes.tally !== previous?.routes?.tally)) {
-      void runSliced(newlyInvalid(routes.tally, before, after)).then((found) =>
-        logNewlyInvalid(log, `${name}: the held update would turn`, found),
-      );
-    }
+    const say = (found: NewlyInvalid, kind?: string): void =>
+      logNewlyInvalid(log, `${name}: the held update would turn`, found, kind);
+    const [tally, ...more] = watchedTallies(routes?.tally, live);
+    // Live routes change all the time, so they are no reason to say it again.
+    if (tally && (isNew || routes?.tally !== previous?.routes?.tally))
+      void runSliced(newlyInvalid(tally, before, after, ...more)).then(say);
+    if (live && isNew) void runSliced(newlyInvalid(live.own, before, after)).then((found) => say(found, 'announced'));
   }
 };
 
@@ -119,7 +122,7 @@ const logRoutes: Topic = (log, { routes }, previous) => {
   log.info({}, `watching ${tally.ipv4.size + tally.ipv6.size} distinct prefixes and origins from ${name}`);
 };
 
-const logTable: Topic = (log, { snapshot, candidate, routes }, previous) => {
+const logTable: Topic = (log, { snapshot, candidate, impacts }, previous) => {
   const warnings = (of = candidate): readonly string[] => of?.warnings.slice(0, LOGGED.warnings) ?? [];
   for (const warning of news(warnings(), previous?.candidate?.warnings)) log.warn({}, warning);
   if (!snapshot) return;
@@ -145,7 +148,7 @@ const logTable: Topic = (log, { snapshot, candidate, routes }, previous) => {
     `serving serial ${serial}`,
   );
   if (change && serial !== previous?.latest?.serial)
-    void routes?.impactOf(change)?.then((found) => logNewlyInvalid(log, `serial ${serial} turned`, found));
+    void impacts.of(change)?.then((impact) => logNewlyInvalid(log, `serial ${serial} turned`, impact?.newlyInvalid));
 };
 
 /** Releases are logged with the holds. */

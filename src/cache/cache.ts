@@ -1,6 +1,7 @@
 // The running cache. Whenever an input changes it asks the gate, publishes what the gate says, and replaces its status.
 
 import { EventEmitter } from 'node:events';
+import { sameTables } from '../gate/candidate.ts';
 import { type Decision, decide } from '../gate/decide.ts';
 import { type GateMemory, NO_MEMORY } from '../gate/memory.ts';
 import type { GatePolicy } from '../gate/policy.ts';
@@ -23,6 +24,8 @@ import { logChanges } from './cache-log.ts';
 import { noteOf } from './cause.ts';
 import { differencesOf } from './differences.ts';
 import { type CacheEvent, type GivenOrder, withNews } from './events.ts';
+import { Impacts } from './impacts.ts';
+import type { LiveReading, LiveWatch } from './live-watch.ts';
 import { OrderError } from './order-error.ts';
 import { lastCallAt, needsVerifying } from './polling.ts';
 import type { RouteWatch } from './route-watch.ts';
@@ -40,6 +43,7 @@ export interface CacheOptions {
   /** Serve the one source's session ID and serials. */
   readonly mirror: boolean;
   readonly routes?: RouteWatch;
+  readonly live?: LiveWatch;
   /** Already open. */
   readonly store?: StateStore;
 }
@@ -65,6 +69,13 @@ interface WaitingOrder extends GivenOrder {
   settle(status?: CacheStatus): void;
 }
 
+/** Whether live routes could change this decision, or are needed to report on it. */
+function needsLiveRoutes({ holds, lagging, memory }: Decision, earlier: GateMemory): boolean {
+  const changed =
+    !sameTables(earlier.served, memory.served) || earlier.run?.candidate?.table !== memory.run?.candidate?.table;
+  return holds.length > 0 || (lagging?.size ?? 0) > 0 || (changed && earlier.served.length > 0);
+}
+
 /** It emits `status` after each decision. */
 export class Cache extends EventEmitter<{ status: [] }> {
   readonly #options: CacheOptions;
@@ -72,6 +83,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
   readonly #startedAt: number;
   readonly #sources: SourceSet;
   readonly #publisher: Publisher;
+  readonly #impacts: Impacts;
   readonly #working = new SingleFlight(() => this.#work());
   readonly #alarm: Alarm;
   #inputs: Inputs;
@@ -97,7 +109,8 @@ export class Cache extends EventEmitter<{ status: [] }> {
     this.#sources = new SourceSet(this.#time);
     this.#publisher = new Publisher(options);
     this.#alarm = new Alarm(clock);
-    for (const part of [this.#sources, routes, store]) part?.on('change', () => void this.update());
+    this.#impacts = new Impacts(routes);
+    for (const part of [this.#sources, routes, this.#impacts, store]) part?.on('change', () => void this.update());
     this.#savedEvents = saved?.events ?? [];
     if (saved) this.#memory = runWhole(restoreMemory(saved, inputs.sources, this.#time.now()));
     // A mirror takes no orders, so it could never be rid of those from a time when it was a leader.
@@ -196,7 +209,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
     const now = this.#time.now();
     const given = this.#orders.shift();
     try {
-      if (!this.#stopped && (given || now.steady >= this.#due || hasStepped(this.status.now, now))) {
+      if (!this.#stopped && (given || now.steady >= this.#due || this.#isOutdated(now))) {
         this.#due = Number.POSITIVE_INFINITY;
         await this.#decide(given);
         given?.settle(this.status);
@@ -218,6 +231,23 @@ export class Cache extends EventEmitter<{ status: [] }> {
     this.#alarm.set(Math.max(0, Math.ceil(seconds * 1000)), () => void this.#working.request());
   }
 
+  /** Whether an input that announces no change has changed. */
+  #isOutdated(now: Now): boolean {
+    const { live, decision, now: then } = this.status;
+    return hasStepped(then, now) || (decision.holds.length > 0 && !!live && !!this.#options.live?.isOutdated(live));
+  }
+
+  /** Reading the live routes is costly, and most decisions change nothing. So the gate is first asked without them. */
+  async #askGate(input: GateInput, earlier: GateMemory): Promise<{ decision: Decision; live?: LiveReading }> {
+    const watch = this.#options.live;
+    if (!watch || earlier.timers.length === 0) {
+      const decision = await runSliced(decide(input, earlier));
+      if (!watch || !needsLiveRoutes(decision, earlier)) return { decision };
+    }
+    const live = await watch.read(input.policy.maxNewlyInvalid === undefined ? 'reported' : 'needed');
+    return { decision: await runSliced(decide({ ...input, live }, earlier)), live };
+  }
+
   async #decide(given?: GivenOrder): Promise<void> {
     const { mirror, routes, store, log } = this.#options;
     const { policy } = this.#inputs;
@@ -226,14 +256,14 @@ export class Cache extends EventEmitter<{ status: [] }> {
       policy,
       sources,
       rules: slurm.rules,
-      routes: routes && (routes.state.tried ? routes.state.tally : 'loading'),
+      routes: routes && (routes.state.tried ? (routes.state.tally ?? 'unreadable') : 'loading'),
       order: given?.order,
       now,
       startedAt: this.#startedAt,
     };
     const [previous, earlier] = [this.#status, this.#memory];
-    const decision = await runSliced(decide(input, earlier));
-    await this.#publish(decision, input);
+    const { decision, live } = await this.#askGate(input, earlier);
+    await this.#publish(decision, { ...input, live });
     this.#memory = decision.memory;
     this.#due = Math.min(this.#due, now.steady + (decision.validFor || Number.POSITIVE_INFINITY));
 
@@ -245,6 +275,8 @@ export class Cache extends EventEmitter<{ status: [] }> {
       decision,
       slurm,
       routes: routes?.state,
+      live,
+      impacts: this.#impacts.state,
       store: store?.state,
       events: previous?.events ?? this.#savedEvents,
     };
@@ -268,7 +300,9 @@ export class Cache extends EventEmitter<{ status: [] }> {
     else await publisher.publish(table, note);
     const change = publisher.snapshot?.history.at(-1);
     if (before && change && change !== before.history.at(-1))
-      this.#options.routes?.published(change, before.table, table);
+      this.#impacts.published(change, before.table, table, input.live);
+    const { snapshot } = publisher;
+    if (snapshot) this.#options.live?.published(snapshot.table, snapshot.serial);
   }
 
   /** Asks each source that is about to go stale once more, and gives the seconds until the next such call. */

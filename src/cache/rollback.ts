@@ -95,7 +95,7 @@ function* beforeSlurm(published: Table, raw: Table, rules: Rules): Steps<Table> 
 
 /** Throws an `OrderError` for a serial that is unknown, or whose table must not be served. */
 export function* planRollback(status: CacheStatus, serial: number, now: Now): Steps<RollbackPlan> {
-  const { policy, decision, slurm, routes } = status;
+  const { policy, decision, slurm, routes, live: liveRoutes } = status;
   const snapshot = snapshotKnowing(status, serial);
   const earlier = yield* snapshot.tableAt(serial);
   if (sizeOf(earlier) === 0) throw new OrderError('refused', `the table of serial ${serial} is empty; choose another`);
@@ -110,7 +110,7 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
     throw new OrderError('refused', `the table of serial ${serial} cannot be served again, because ${why}`);
 
   const member = { key: ROLLBACK_KEY, name: `the rollback to serial ${serial}`, dated, table };
-  const context = { policy, rules: slurm.rules, time: now.wall, routes: routes?.tally };
+  const context = { policy, rules: slurm.rules, time: now.wall, routes: routes?.tally, live: liveRoutes };
   const { table: after } = yield* candidateOf([table], context);
   const live = policy.ignoreExpiry ? earlier : yield* withoutExpired(earlier, now.wall);
   return {

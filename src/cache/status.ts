@@ -12,6 +12,8 @@ import type { SourceState } from '../sources/source-state.ts';
 import { RECORD_LIMITS } from '../table/builder.ts';
 import type { Difference } from './differences.ts';
 import type { CacheEvent } from './events.ts';
+import type { ImpactsState } from './impacts.ts';
+import type { LiveReading } from './live-watch.ts';
 import { type RoutesState, routesError } from './route-watch.ts';
 import { type SourceStatus, sourceStatusOf } from './source-status.ts';
 import type { StoreState } from './state/store.ts';
@@ -26,6 +28,9 @@ export interface Facts extends PublisherState {
   readonly decision: Decision;
   readonly slurm: SlurmState;
   readonly routes: RoutesState | undefined;
+  /** With --bmp, and only if the decision had a hold or an update to judge. */
+  readonly live: LiveReading | undefined;
+  readonly impacts: ImpactsState;
   readonly store: StoreState | undefined;
   /** The oldest first. */
   readonly events: readonly CacheEvent[];

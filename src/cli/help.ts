@@ -3,7 +3,18 @@ import type { Command } from 'commander';
 /** The headings of `rtrelay --help`, with their commands in order. */
 const GROUPS = {
   'Run a cache:': ['serve', 'stayrtr'],
-  'Control a running cache:': ['status', 'routers', 'events', 'why', 'held', 'release', 'reject', 'freeze', 'rollback'],
+  'Control a running cache:': [
+    'status',
+    'routers',
+    'bmp',
+    'events',
+    'why',
+    'held',
+    'release',
+    'reject',
+    'freeze',
+    'rollback',
+  ],
   'Inspect a table:': ['dump', 'watch', 'validate', 'diff', 'audit'],
   'Test a cache:': ['selftest', 'check'],
 };

@@ -215,9 +215,23 @@ const DATA = {
   ),
   localAs: optional('ASN', parseAsn, 'the origin of those routes that have an empty path'),
   maxNewlyInvalid: live(
-    one('N|off', orOff(integer(0, 1e9)), 'off', 'hold an update that would turn more of those routes invalid'),
+    one(
+      'N|off',
+      orOff(integer(0, 1e9)),
+      'off',
+      'hold an update that would turn more routes of --routes and --bmp invalid',
+    ),
   ),
   mirror: toggle('take session IDs and serials from the one upstream rtrelay'),
+};
+
+const BMP = {
+  bmp: {
+    ...optional('HOST:PORT|off', orOff(parseEndpoint), 'where routers send their live routes by BMP (RFC 7854)'),
+    default: 'off',
+  },
+  bmpAllow: many('CIDR', parseNetwork, 'who may connect to that port, besides loopback'),
+  bmpVrf: many('NAME|RD', nonEmpty, 'a VRF whose routes are judged too, besides the global table'),
 };
 
 const FETCHING = {
@@ -296,10 +310,11 @@ export const OPTION_GROUPS: Readonly<Record<string, Readonly<Record<string, Opti
   Data: DATA,
   'Fetching sources': FETCHING,
   Routers: ROUTERS,
+  'Live routes': BMP,
   'SSH, TLS and TCP-MD5': SECURITY,
 };
 
-const SERVE_OPTIONS = { ...GENERAL, ...DATA, ...FETCHING, ...ROUTERS, ...SECURITY };
+const SERVE_OPTIONS = { ...GENERAL, ...DATA, ...FETCHING, ...ROUTERS, ...BMP, ...SECURITY };
 
 export type OptionName = keyof typeof SERVE_OPTIONS;
 

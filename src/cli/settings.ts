@@ -57,7 +57,10 @@ function checkMirror(settings: Settings, given: ReadonlySet<string>): void {
 
 function checkTogether(settings: Settings): void {
   const { rtrExpire, rtrRefresh, rtrRetry, md5Key, listen, bearerTokenFile, sources, slurm, routes } = settings;
-  if (settings.maxNewlyInvalid !== undefined && !routes) refuse('--max-newly-invalid needs --routes');
+  if (settings.maxNewlyInvalid !== undefined && !routes && !settings.bmp)
+    refuse('--max-newly-invalid needs --routes or --bmp');
+  for (const name of ['bmpAllow', 'bmpVrf'] as const)
+    if (settings[name].length > 0 && !settings.bmp) refuse(`--${keyOf(name)} needs --bmp`);
   if (rtrExpire <= Math.max(rtrRefresh, rtrRetry))
     refuse(`--rtr-expire (${rtrExpire} s) must be longer than both --rtr-refresh and --rtr-retry`);
   if (md5Key.length > 0 && !listen.some(({ transport }) => transport === 'tcp'))

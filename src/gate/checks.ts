@@ -1,6 +1,7 @@
 // Every check that a candidate must pass, in the order in which they are made. docs/gate.md gives the reasons.
 
 import { describeNewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
+import type { LiveRoutes } from '../bmp/state.ts';
 import type { Tally } from '../routes/pairs.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { sizeOf, type Table, vrpCount } from '../table/table.ts';
@@ -27,6 +28,8 @@ export interface Harm {
   readonly effect: string;
   /** How many VRPs it strands, for that check. */
   readonly stranded?: number;
+  /** No route is known to be at fault: the routes could not all be judged. */
+  readonly unproven?: true;
   /** The further checks that the candidate fails. */
   readonly others?: readonly Harm[];
 }
@@ -45,6 +48,13 @@ export function describeHarm(harm: Harm): string {
 export interface CheckContext extends Conditions {
   /** The routes of --routes. */
   readonly routes: Tally | undefined;
+  /** Those of --bmp. */
+  readonly live?: LiveRoutes;
+}
+
+/** Whichever there are of the routes of --routes and the live ones. */
+export function watchedTallies(routes: Tally | undefined, live: LiveRoutes | undefined): Tally[] {
+  return [routes ?? [], live?.tally ?? []].flat();
 }
 
 /** What a candidate is compared with. */
@@ -125,8 +135,9 @@ export function* harmOf(
   const empty = maxDrop !== undefined && emptiness(members, next, changed, yield* lostBetween(before, after));
   if (empty) return empty;
   const harms = maxDrop === undefined ? [] : yield* implausibility(baseline, before, after, context, maxDrop);
-  if (maxNewlyInvalid !== undefined && context.routes && members.length > 0) {
-    const found = yield* newlyInvalid(context.routes, before, after);
+  const [tally, ...more] = watchedTallies(context.routes, context.live);
+  if (maxNewlyInvalid !== undefined && tally && members.length > 0) {
+    const found = yield* newlyInvalid(tally, before, after, ...more);
     const effect = `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${maxNewlyInvalid}`;
     if (found.count > maxNewlyInvalid) harms.push({ check: 'routes', effect });
   }

@@ -181,7 +181,14 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
       : memory.run && { ...memory.run, candidate: undefined };
   const timers = paused
     ? memory.timers
-    : holds.map(({ key, checks, since, waitingSince, first }) => ({ key, checks, since, waitingSince, first }));
+    : holds.map(({ key, checks, since, waitingSince, first, forRoutes }) => ({
+        key,
+        checks,
+        since,
+        waitingSince,
+        first,
+        forRoutes,
+      }));
   const next = {
     sources: rememberSources(situation, paused ? timers : holds, memory),
     served: members,

@@ -21,6 +21,8 @@ export interface HoldTimer {
   readonly waitingSince: number | undefined;
   /** The candidate that the hold began with. */
   readonly first: readonly Member[];
+  /** With --bmp: when routes were last seen to be a cause. It is kept for as long as they cannot all be judged. */
+  readonly forRoutes?: 'before-restart' | 'in-this-run';
 }
 
 export interface Hold extends HoldTimer, PassedOver {
@@ -89,6 +91,12 @@ function* isWorse(
   return stranded(harm) > 0 && stranded(harm) - stranded(yield* judge(first, [])) > (context.policy.maxStranded ?? 0);
 }
 
+function forRoutesOf(harm: Harm, earlier: HoldTimer | undefined, { context }: Situation): HoldTimer['forRoutes'] {
+  if (!context.live) return undefined;
+  if (allHarms(harm).some(({ check, unproven }) => check === 'routes' && !unproven)) return 'in-this-run';
+  return harm.unproven || context.live.doubts.length > 0 ? earlier?.forRoutes : undefined;
+}
+
 /** `mayWait` says that routers have no other fresh table to get, and that nothing is frozen. */
 export function* holdOf(
   passedOver: PassedOver,
@@ -119,6 +127,7 @@ export function* holdOf(
     checks: allHarms(harm).map(({ check }) => check),
     since: timer?.since ?? now,
     first: timer?.first ?? members,
+    forRoutes: forRoutesOf(harm, earlier, situation),
     waitingSince,
     releaseAt: waitingSince === undefined || holdFor === undefined ? undefined : waitingSince + holdFor,
   };

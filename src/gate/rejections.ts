@@ -88,8 +88,11 @@ export function* rejectionsOf(
 
 export function* withRejected(rejections: readonly Rejection[], holds: readonly Hold[]): Steps<readonly Rejection[]> {
   const all = rejections.filter(({ id }) => !holds.some((hold) => hold.id === id));
-  for (const { key, id, harm, before, after } of holds)
-    all.push({ key, id, harm: { check: harm.check, effect: harm.effect }, change: yield* deltaBetween(before, after) });
+  for (const { key, id, harm, before, after } of holds) {
+    // No check has found a fault in it, so none would keep it out once the doubt is over.
+    const check = harm.unproven ? 'rejected' : harm.check;
+    all.push({ key, id, harm: { check, effect: harm.effect }, change: yield* deltaBetween(before, after) });
+  }
   return all.slice(-MOST_REJECTIONS);
 }
 

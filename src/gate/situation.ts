@@ -1,5 +1,6 @@
 // What a decision starts from: the sources' offers, what routers have, and the way to judge one by the other.
 
+import type { LiveRoutes } from '../bmp/state.ts';
 import type { Tally } from '../routes/pairs.ts';
 import type { Now } from '../runtime/now.ts';
 import type { Steps } from '../runtime/slices.ts';
@@ -9,6 +10,7 @@ import { deltaBetween, isEmptyDelta, withdrawals } from '../table/delta.ts';
 import { sizeOf } from '../table/table.ts';
 import { candidateOf, type Member, memberOf, sameTables, tablesOf } from './candidate.ts';
 import { type CheckContext, type Harm, harmOf } from './checks.ts';
+import { heldByDoubt } from './doubts.ts';
 import { freshnessOf } from './freshness.ts';
 import type { GateMemory } from './memory.ts';
 import { type Offer, offerOf, withRevocation } from './offers.ts';
@@ -23,7 +25,9 @@ export interface GateInput {
   readonly sources: readonly SourceState[];
   readonly rules: Rules;
   /** The routes of --routes, or `loading` until their file has been tried. */
-  readonly routes: Tally | 'loading' | undefined;
+  readonly routes: Tally | 'loading' | 'unreadable' | undefined;
+  /** Those of --bmp. */
+  readonly live?: LiveRoutes;
   readonly order?: Order;
   readonly now: Now;
   /** When the process started, in steady time. */
@@ -42,19 +46,23 @@ function* heldByMemory(
   next: readonly Member[],
   { freeze, rejections, timers }: GateMemory,
   context: CheckContext,
+  { routes }: GateInput,
 ): Steps<Harm | undefined> {
   // After a restart the routes may be unreadable, and that must not end a hold which they caused.
   const unjudged =
-    !context.routes &&
     context.policy.maxNewlyInvalid !== undefined &&
-    timers.some(({ checks }) => checks.includes('routes'));
+    (context.live
+      ? routes === 'unreadable' && timers.some(({ forRoutes }) => forRoutes === 'before-restart')
+      : !context.routes && timers.some(({ checks }) => checks.includes('routes')));
   if ((!freeze && !unjudged && rejections.length === 0) || sameTables(old, next)) return undefined;
   const { table: before } = yield* candidateOf(tablesOf(old), context);
   const { table: after } = yield* candidateOf(tablesOf(next), context);
   const change = yield* deltaBetween(before, after);
   if (isEmptyDelta(change)) return undefined;
-  if (unjudged)
-    return { check: 'routes', effect: 'perhaps still turn watched routes invalid, but --routes cannot be read' };
+  if (unjudged) {
+    const effect = 'perhaps still turn watched routes invalid, but --routes cannot be read';
+    return { check: 'routes', effect, ...(context.live && { unproven: true }) };
+  }
   const rejected = yield* repeatsRejected(before, after, rejections);
   if (rejected || !freeze) return rejected;
   const [announced, withdrawn] = [change.added, withdrawals(change)].map((half) => sizeOf(half).toLocaleString('en'));
@@ -62,7 +70,7 @@ function* heldByMemory(
 }
 
 export function* situationOf(input: GateInput, memory: GateMemory): Steps<Situation> {
-  const { policy, sources, rules, routes, now } = input;
+  const { policy, sources, rules, routes, live, now } = input;
   const members: Member[] = [];
   for (const { key, name, dated } of memory.served) {
     const source = sources.find(({ location }) => location.key === key);
@@ -75,7 +83,7 @@ export function* situationOf(input: GateInput, memory: GateMemory): Steps<Situat
     const offer = yield* offerOf(source, memory.sources.get(source.location.key)?.offer, members, policy, now);
     if (offer) offers.push(offer);
   }
-  const context = { policy, rules, time: now.wall, routes: routes === 'loading' ? undefined : routes };
+  const context = { policy, rules, time: now.wall, routes: typeof routes === 'string' ? undefined : routes, live };
   // A clock that has jumped ahead must not make a loss look like expiry.
   const contexts = now.beforeStep === undefined ? [context] : [context, { ...context, time: now.beforeStep }];
   return {
@@ -87,8 +95,8 @@ export function* situationOf(input: GateInput, memory: GateMemory): Steps<Situat
     *judge(next, changed) {
       let harm: Harm | undefined;
       for (const one of contexts) harm ??= yield* harmOf({ members, updates: memory.updates }, next, one, changed);
-      for (const one of contexts) harm ??= yield* heldByMemory(members, next, memory, one);
-      return harm;
+      for (const one of contexts) harm ??= yield* heldByMemory(members, next, memory, one, input);
+      return harm ?? (yield* heldByDoubt(members, next, memory.timers, context));
     },
   };
 }

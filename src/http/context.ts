@@ -1,4 +1,5 @@
 import type { Cache } from '../cache/cache.ts';
+import type { LiveWatch } from '../cache/live-watch.ts';
 import type { Clock } from '../runtime/clock.ts';
 import type { Log } from '../runtime/log.ts';
 import type { RtrServer } from '../server/server.ts';
@@ -7,6 +8,8 @@ import type { RtrServer } from '../server/server.ts';
 export interface HttpContext {
   readonly cache: Pick<Cache, 'status' | 'now' | 'refresh' | 'update' | 'give'>;
   readonly server: RtrServer;
+  /** With --bmp. */
+  readonly bmp?: Pick<LiveWatch, 'state' | 'freshState' | 'read' | 'routesWithin'>;
   readonly clock: Clock;
   readonly log: Log;
   /** How many addresses get metrics of their own. */

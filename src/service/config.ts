@@ -10,6 +10,7 @@ import type { Location } from '../sources/location.ts';
 import type { SourceOptions } from '../sources/open-source.ts';
 import type { Schedule } from '../sources/schedule.ts';
 import type { OpenSource } from '../sources/source-set.ts';
+import type { Prefix } from '../table/prefix.ts';
 import type { Address, Endpoint, Transport } from '../transport/address.ts';
 import type { PassedSocket } from '../transport/passed-sockets.ts';
 import type { Renewable } from './watched-keys.ts';
@@ -25,6 +26,9 @@ export interface FixedConfig {
   readonly mirror: boolean;
   readonly routes?: Location;
   readonly localAs?: number;
+  readonly bmp?: Endpoint;
+  readonly bmpAllow?: readonly Prefix[];
+  readonly bmpVrf?: readonly string[];
   readonly routerMetrics: number;
   readonly timers: Timers;
   readonly notifyInterval: number;

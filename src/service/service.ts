@@ -18,6 +18,7 @@ import type { ListenEndpoint } from '../transport/listen.ts';
 import type { FixedConfig, LiveConfig } from './config.ts';
 import { KeyRing } from './key-ring.ts';
 import { type ListenerPlan, planListeners } from './listeners.ts';
+import type { RunningBmp } from './start-bmp.ts';
 import { Waits } from './waits.ts';
 import { WatchedKeys } from './watched-keys.ts';
 
@@ -29,6 +30,12 @@ interface Loaded {
   readonly config: LiveConfig;
   readonly keys: KeyRing;
   readonly sourceOptions: WatchedKeys<SourceOptions>;
+}
+
+/** What is started before the service itself. */
+interface Parts {
+  readonly cache: Cache;
+  readonly bmp: RunningBmp | undefined;
 }
 
 /** The SLURM files in the result are being watched: stop them if it is not used. */
@@ -45,6 +52,7 @@ async function loadInputs(
 export class Service {
   readonly cache: Cache;
   readonly server: RtrServer;
+  readonly #bmp: RunningBmp | undefined;
   readonly #fixed: FixedConfig;
   readonly #clock: Clock;
   readonly #log: Log;
@@ -55,9 +63,10 @@ export class Service {
   #http: HttpServer | undefined;
   #stopping: Promise<void> | undefined;
 
-  private constructor(cache: Cache, fixed: FixedConfig, loaded: Loaded, clock: Clock, log: Log) {
+  private constructor({ cache, bmp }: Parts, fixed: FixedConfig, loaded: Loaded, clock: Clock, log: Log) {
     const { timers, notifyInterval, stayrtr } = fixed;
     this.cache = cache;
+    this.#bmp = bmp;
     this.#fixed = fixed;
     this.#loaded = loaded;
     this.#clock = clock;
@@ -76,19 +85,26 @@ export class Service {
     const routes = fixed.routes && new RouteWatch(fixed.routes, sourceOptions.value, fixed.localAs);
     const store = stateDir === undefined ? undefined : new StateStore(stateDir, clock, log);
     let inputs: Inputs | undefined;
+    let bmp: RunningBmp | undefined;
     let service: Service | undefined;
     try {
       const saved = await store?.open();
       inputs = await loadInputs(config, sourceOptions.value, saved?.slurm);
       // Before any table is announced, so that a bad key is the only thing said.
       const keys = await KeyRing.load(config, false);
-      const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, store }, saved);
-      service = new Service(cache, fixed, { config, keys, sourceOptions }, clock, log);
+      if (fixed.bmp) {
+        const { startBmp } = await import('./start-bmp.ts');
+        const rtrClients = (): Array<{ address: string; serial?: number }> =>
+          service?.server.routers.map(({ peer, position }) => ({ address: peer.host, serial: position?.serial })) ?? [];
+        bmp = await startBmp({ listen: fixed.bmp, allow: fixed.bmpAllow, vrfs: fixed.bmpVrf, clock, log, rtrClients });
+      }
+      const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, live: bmp?.live, store }, saved);
+      service = new Service({ cache, bmp }, fixed, { config, keys, sourceOptions }, clock, log);
       await service.#open(listeners);
       return service;
     } catch (error) {
       for (const part of [routes, inputs?.slurm]) part?.stop();
-      await (service ? service.stop() : store?.close());
+      await (service ? service.stop() : Promise.all([store?.close(), bmp?.stop()]));
       throw error;
     }
   }
@@ -127,7 +143,8 @@ export class Service {
     const draining = this.server.shutDown(this.#loaded.config.onShutdown, DRAIN_SECONDS);
     this.#waits.end();
     // The state directory is given up as soon as it can be, so that a successor need not wait for slow routers.
-    await Promise.all([draining, this.#http?.close(), this.cache.stop()]);
+    // The station goes last, or a decision under way would find no live routes.
+    await Promise.all([draining, this.#http?.close(), this.cache.stop().finally(() => this.#bmp?.stop())]);
   }
 
   async #open({ listen: addresses, http }: ListenerPlan): Promise<void> {
@@ -145,7 +162,16 @@ export class Service {
     const { routerMetrics, stayrtr } = this.#fixed;
     const [clock, log, first] = [this.#clock, this.#log, this.#loaded.keys.httpTls];
     const adminToken = (): string | undefined => this.#loaded.keys.adminToken;
-    const context = { cache, server, clock, log, routerMetrics, adminToken, stayrtr: stayrtr?.routes };
+    const context = {
+      cache,
+      server,
+      bmp: this.#bmp?.live,
+      clock,
+      log,
+      routerMetrics,
+      adminToken,
+      stayrtr: stayrtr?.routes,
+    };
     this.#http = await (await import('../http/server.ts')).startHttp(endpoint, context, {
       tls: first && (() => this.#loaded.keys.httpTls ?? first),
       listeners: this.#addresses,

@@ -114,6 +114,7 @@ export function* restoreMemory(saved: SavedState, locations: readonly Location[]
       since: steady(since),
       waitingSince: waitingSince === undefined ? undefined : steady(waitingSince),
       first: first.map(restoreMember),
+      forRoutes: checks.includes('routes') ? 'before-restart' : undefined,
     })),
   };
 }

@@ -31,8 +31,8 @@ export function bird(context: TestContext, host: Host) {
   };
 }
 
-export function frr(context: TestContext, host: Host, configuration = recipe('FRR', 'text')) {
-  const router = runFrr(context, configuration, host.start);
+export function frr(context: TestContext, host: Host, configuration = recipe('FRR', 'text'), modules: string[] = []) {
+  const router = runFrr(context, configuration, host.start, modules);
   const selected = async (family: string) => {
     const { routes = {} } = JSON.parse(await router.vtysh(`show bgp ${family} unicast json`));
     return Object.keys(routes).filter((prefix) => routes[prefix].some((path) => path.bestpath));
@@ -45,8 +45,8 @@ export function frr(context: TestContext, host: Host, configuration = recipe('FR
   };
 }
 
-export function gobgp(context: TestContext, host: Host) {
-  const router = runGobgp(context, recipe('GoBGP', 'toml'), host.start);
+export function gobgp(context: TestContext, host: Host, configuration = recipe('GoBGP', 'toml')) {
+  const router = runGobgp(context, configuration, host.start);
   const selected = async (family: string) =>
     Object.keys(JSON.parse(await router.gobgp('--json', 'global', 'rib', '-a', family)));
   return {

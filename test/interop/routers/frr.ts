@@ -22,13 +22,19 @@ export function startFrr(context: TestContext, { port }: Target) {
   );
 }
 
-export function runFrr(context: TestContext, configuration: string, start = startDaemon) {
+export function runFrr(context: TestContext, configuration: string, start = startDaemon, modules: string[] = []) {
   requireProgram(context, BGPD, 'frr and frr-rpki-rtrlib');
   const { directory, file } = configure(() => configuration);
   // No zebra, no change of user, no kernel routes, and no BGP or vty port.
   const alone = ['-Z', '-S', '-n', '-p', '0', '-P', '0'];
   const paths = ['-f', file, '-i', `${directory}/bgpd.pid`, '--vty_socket', directory];
-  const daemon = start(BGPD, ['-M', 'rpki', '--log', 'stdout', ...paths, ...alone]);
+  const daemon = start(BGPD, [
+    ...['rpki', ...modules].flatMap((name) => ['-M', name]),
+    '--log',
+    'stdout',
+    ...paths,
+    ...alone,
+  ]);
   const controlOptions = ['--vty_socket', directory, '-d', 'bgpd'];
   const vtysh = (command: string) => daemon.control('vtysh', [...controlOptions, '-c', command]);
   return {

@@ -1,0 +1,85 @@
+// `serve --bmp`: the cache's side of the station. No wait here is without a limit, since the station may be busy or hung.
+
+import { isDeepStrictEqual } from 'node:util';
+import type { LiveRoutes, Some, StationState } from '../bmp/state.ts';
+import type { Station } from '../bmp/station.ts';
+import { atMost, type Clock } from '../runtime/clock.ts';
+import type { Prefix } from '../table/prefix.ts';
+import type { Table } from '../table/table.ts';
+
+/** The live routes at one moment. */
+export interface LiveReading extends LiveRoutes {
+  /** The station's state at that moment. */
+  readonly state: StationState;
+  /** When it is worth reading them again for a mere change of routes, on the clock of `Clock.elapsed`. */
+  readonly renewAt: number;
+}
+
+/** For an answer that a hold depends on, and for one that is only reported. */
+const WAIT_MS = { needed: 10_000, reported: 2000 };
+/** Routes change all the time, so a hold may take only one part in this many of the station's time. */
+const READING_SHARE = 20;
+const MOST_LOOKUPS = 4;
+
+type Asked = Pick<Station, 'state' | 'liveRoutes' | 'lastRoutes' | 'refresh' | 'routesWithin' | 'published'>;
+
+export class LiveWatch {
+  readonly #station: Asked;
+  readonly #clock: Clock;
+  /** Shared by all who ask meanwhile, so that requests cannot pile up. */
+  #reading: Promise<LiveRoutes> | undefined;
+  #lookups = 0;
+
+  constructor(station: Asked, clock: Clock) {
+    this.#station = station;
+    this.#clock = clock;
+  }
+
+  get state(): StationState {
+    return this.#station.state;
+  }
+
+  published(table: Table, serial: number): void {
+    this.#station.published(table, serial);
+  }
+
+  /** The state as of now or, if the station is slow, its last one. */
+  async freshState(): Promise<StationState> {
+    return (await this.#inTime(this.#station.refresh(), WAIT_MS.reported)) ?? this.state;
+  }
+
+  /** If the station is slow, it gives the routes of last time, with a doubt. */
+  async read(purpose: keyof typeof WAIT_MS): Promise<LiveReading> {
+    const { state } = this;
+    const began = this.#clock.elapsed();
+    this.#reading ??= this.#station.liveRoutes().finally(() => {
+      this.#reading = undefined;
+    });
+    const routes = (await this.#inTime(this.#reading, WAIT_MS[purpose])) ?? {
+      ...this.#station.lastRoutes,
+      doubts: [{ kind: 'loading', text: 'the BMP station is too busy to answer' }],
+    };
+    return { ...routes, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
+  }
+
+  isOutdated({ doubts, state, renewAt }: LiveReading): boolean {
+    return !isDeepStrictEqual(doubts, this.state.doubts) || (state !== this.state && this.#clock.elapsed() >= renewAt);
+  }
+
+  /** Undefined if the station is too busy. */
+  async routesWithin(prefix: Prefix, limit: number): Promise<Some | undefined> {
+    if (this.#lookups >= MOST_LOOKUPS) return undefined;
+    this.#lookups++;
+    const found = this.#station.routesWithin(prefix, limit).finally(() => this.#lookups--);
+    return this.#inTime(found, WAIT_MS.reported);
+  }
+
+  async #inTime<Answer>(asked: Promise<Answer>, milliseconds: number): Promise<Answer | undefined> {
+    let answer: Answer | undefined;
+    const answered = asked.then((given) => {
+      answer = given;
+    });
+    await atMost(answered, milliseconds, this.#clock);
+    return answer;
+  }
+}
