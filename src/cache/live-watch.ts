@@ -1,7 +1,7 @@
 // `serve --bmp`: the cache's side of the station. No wait here is without a limit, since the station may be busy or hung.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { LiveRoutes, Some, StationState } from '../bmp/state.ts';
+import type { Doubt, LiveRoutes, Some, StationState } from '../bmp/state.ts';
 import type { Station } from '../bmp/station.ts';
 import { atMost, type Clock } from '../runtime/clock.ts';
 import type { Prefix } from '../table/prefix.ts';
@@ -20,6 +20,8 @@ const WAIT_MS = { needed: 10_000, reported: 2000 };
 /** Routes change all the time, so a hold may take only one part in this many of the station's time. */
 const READING_SHARE = 20;
 const MOST_LOOKUPS = 4;
+
+const BUSY: readonly Doubt[] = [{ kind: 'loading', text: 'the BMP station is too busy to answer' }];
 
 type Asked = Pick<Station, 'state' | 'liveRoutes' | 'lastRoutes' | 'refresh' | 'routesWithin' | 'published'>;
 
@@ -57,7 +59,7 @@ export class LiveWatch {
     });
     const routes = (await this.#inTime(this.#reading, WAIT_MS[purpose])) ?? {
       ...this.#station.lastRoutes,
-      doubts: [{ kind: 'loading', text: 'the BMP station is too busy to answer' }],
+      doubts: BUSY,
     };
     return { ...routes, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
   }
@@ -66,12 +68,14 @@ export class LiveWatch {
     return !isDeepStrictEqual(doubts, this.state.doubts) || (state !== this.state && this.#clock.elapsed() >= renewAt);
   }
 
-  /** Undefined if the station is too busy. */
-  async routesWithin(prefix: Prefix, limit: number): Promise<Some | undefined> {
-    if (this.#lookups >= MOST_LOOKUPS) return undefined;
+  /** The routes that have this prefix or lie inside it. */
+  async routesWithin(prefix: Prefix, limit: number): Promise<Some & Pick<LiveRoutes, 'doubts'>> {
+    const unknown = { count: 0, routes: [], doubts: BUSY };
+    if (this.#lookups >= MOST_LOOKUPS) return unknown;
     this.#lookups++;
-    const found = this.#station.routesWithin(prefix, limit).finally(() => this.#lookups--);
-    return this.#inTime(found, WAIT_MS.reported);
+    const asked = this.#station.routesWithin(prefix, limit).finally(() => this.#lookups--);
+    const found = await this.#inTime(asked, WAIT_MS.reported);
+    return found ? { ...found, doubts: this.state.doubts } : unknown;
   }
 
   async #inTime<Answer>(asked: Promise<Answer>, milliseconds: number): Promise<Answer | undefined> {

@@ -24,6 +24,83 @@ export interface NewlyInvalid {
   }>;
 }
 
+export interface Doubt {
+  readonly kind: string;
+  readonly text: string;
+}
+
+export interface Some<Item> {
+  readonly count: number;
+  readonly routes: readonly Item[];
+}
+
+type ViewName = 'inPre' | 'inPost' | 'locRib' | 'outPre' | 'outPost';
+
+export interface LiveRoute {
+  readonly prefix: string;
+  readonly asn: number | null;
+  readonly state: OriginState;
+  readonly router: string;
+  readonly peer?: string;
+  readonly vrf?: string;
+  readonly view: ViewName;
+  readonly blackhole?: true;
+  readonly tagged?: OriginState;
+  readonly policy?: string;
+  readonly aspa?: string;
+}
+
+interface BmpView extends Readonly<Record<'routes' | 'valid' | 'invalid' | 'notFound', number>> {
+  readonly condition: 'complete' | 'loading' | 'inexact';
+  readonly aspa?: Readonly<Record<'valid' | 'invalid' | 'unknown', number>>;
+}
+
+export interface BmpPeer {
+  readonly address: string;
+  readonly asn: number;
+  readonly locRib: boolean;
+  readonly vrf?: string;
+  readonly role?: string;
+  readonly status: 'up' | 'down' | 'gone';
+  readonly lastDown?: { readonly reason: string };
+  readonly capabilities: Readonly<Record<'sent' | 'received', readonly string[]>>;
+}
+
+type EvidenceKind = 'chosen' | 'accepted' | 'pending' | 'refused' | 'blackhole' | 'own' | 'disagreeing';
+
+export interface BmpRouter {
+  readonly id: number;
+  readonly address: string;
+  readonly name: string;
+  readonly connectedAt: string;
+  readonly enforcement: 'enforcing' | 'not-enforcing' | 'unknown';
+  readonly reason: string;
+  readonly evidence: Readonly<Record<EvidenceKind, Some<LiveRoute>>> & { readonly dropped: number };
+  readonly rtrClient: boolean;
+  readonly serial?: number;
+  readonly views: Readonly<Partial<Record<ViewName, BmpView>>>;
+  readonly peerCount: number;
+  readonly peers: readonly BmpPeer[];
+  readonly aspaInvalid: readonly LiveRoute[];
+}
+
+export interface Bmp {
+  readonly listen: string | null;
+  readonly routers: Readonly<Record<'connected' | 'enforcing' | 'notEnforcing' | 'unknown', number>>;
+  readonly routes: number;
+  readonly gone: ReadonlyArray<Readonly<Record<'address' | 'name' | 'time' | 'reason', string>>>;
+  readonly doubts: readonly Doubt[];
+  readonly own: {
+    readonly count: number;
+    readonly invalid: NewlyInvalid;
+    readonly expiring: ReadonlyArray<{
+      readonly prefix: string;
+      readonly asn: number | null;
+      readonly expires: string;
+    }>;
+  };
+}
+
 export interface Loss {
   readonly of: 'table' | 'trust-anchor' | 'kind';
   readonly name: string;
@@ -40,6 +117,8 @@ export interface Effect {
   readonly announcedExamples: readonly RtrRecord[];
   readonly newlyInvalid: NewlyInvalid | null;
   readonly unprotected: number | null;
+  readonly ownNewlyInvalid: NewlyInvalid | null;
+  readonly doubts: readonly Doubt[];
 }
 
 export interface Held extends Effect {
@@ -154,6 +233,7 @@ export interface Status {
   readonly slurm: Slurm | null;
   readonly savedState: (Fallible & { readonly savedAt: string | null }) | null;
   readonly routes: (Fallible & { readonly file: string; readonly count: number; readonly invalid: number }) | null;
+  readonly bmp: Bmp | null;
   readonly table: Table | null;
   readonly sources: readonly Source[];
   readonly holds: readonly Held[];
@@ -178,6 +258,7 @@ export interface Change {
   readonly announced: readonly RtrRecord[];
   readonly withdrawn: readonly RtrRecord[];
   readonly newlyInvalid: NewlyInvalid | null;
+  readonly doubts: readonly Doubt[];
 }
 
 export interface CacheEvent {
@@ -220,6 +301,7 @@ export interface Why {
     readonly withdrawn: readonly ExplainedVrp[];
   } | null;
   readonly historySince: string | null;
+  readonly live: (Some<LiveRoute> & { readonly doubts: readonly Doubt[] }) | null;
   readonly holds: ReadonlyArray<{
     readonly id: string;
     readonly source: string;

@@ -1,11 +1,12 @@
 // What a hold or a rollback would do to routers' table, for the operator who has to decide on it.
 
 import type { CacheStatus } from '../cache/status.ts';
+import { watchedTallies } from '../gate/checks.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
 import { withdrawals } from '../table/delta.ts';
 import { countsOf, KIND_NAMES, recordsOf, sizeOf, type Table } from '../table/table.ts';
 import { totalOf } from '../table/trust-anchor-counts.ts';
-import type { Effect, Loss } from './answers.ts';
+import type { Doubt, Effect, Loss, NewlyInvalid } from './answers.ts';
 import { take } from './replies.ts';
 import { type Proposal, sharedCounts, sharedDelta, sharedNewlyInvalid, sharedUnprotected } from './views.ts';
 
@@ -34,18 +35,28 @@ function* lossesOf(before: Table, removed: Table): Steps<Loss[]> {
   );
 }
 
+/** With a doubt, finding no route does not show that there is none, so the answer is "not known". */
+export function ifKnown(found: NewlyInvalid | undefined, doubts: readonly Doubt[]): NewlyInvalid | null {
+  return found && (found.count > 0 || doubts.length === 0) ? found : null;
+}
+
 export function* effectSteps({ before, after }: Proposal, status: CacheStatus): Steps<Effect> {
   const delta = yield* sharedDelta(before, after);
   const removed = withdrawals(delta);
-  const tally = status.routes?.tally;
+  const { routes, live } = status;
+  const [tally, ...more] = watchedTallies(routes?.tally, live);
+  const doubts = live?.doubts ?? [];
+  const unprotected = tally ? yield* sharedUnprotected(tally, before, after, ...more) : null;
   return {
     announced: sizeOf(delta.added),
     withdrawn: sizeOf(removed),
     losses: yield* lossesOf(before, removed),
     examples: take(recordsOf(removed), EXAMPLES),
     announcedExamples: take(recordsOf(delta.added), EXAMPLES),
-    newlyInvalid: tally ? yield* sharedNewlyInvalid(tally, before, after) : null,
-    unprotected: tally ? yield* sharedUnprotected(tally, before, after) : null,
+    newlyInvalid: ifKnown(tally && (yield* sharedNewlyInvalid(tally, before, after, ...more)), doubts),
+    unprotected: unprotected === 0 && doubts.length > 0 ? null : unprotected,
+    ownNewlyInvalid: ifKnown(live && (yield* sharedNewlyInvalid(live.own, before, after)), doubts),
+    doubts,
   };
 }
 

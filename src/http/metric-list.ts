@@ -16,30 +16,11 @@ import { sizeOfDelta } from '../table/delta.ts';
 import { expirySpan } from '../table/expiry.ts';
 import { countsOf, EMPTY_TABLE, sizeOf } from '../table/table.ts';
 import { TRANSPORTS } from '../transport/address.ts';
+import { BMP_METRICS } from './bmp-metrics.ts';
 import type { HttpContext } from './context.ts';
 import { eventLoopDelay } from './event-loop.ts';
-import { heldRoutes, routeCounts, trustAnchorCountsOf } from './views.ts';
-
-/** The label values in order, then the value. */
-export type Sample = readonly [...labels: string[], value: number];
-
-type Reading = number | boolean | undefined | readonly Sample[];
-
-export interface MetricSpec {
-  readonly name: string;
-  /** Otherwise a gauge. */
-  readonly counter: boolean;
-  readonly labels: readonly string[];
-  readonly help: string;
-  /** Undefined is 0. */
-  read(context: HttpContext): Reading | Promise<Reading>;
-}
-
-/** `name` may be followed by its labels, as in `records{type,family}`. */
-export function metric(name: string, help: string, read: MetricSpec['read']): MetricSpec {
-  const [bare, ...labels] = name.split(/[{,}]/).filter(Boolean);
-  return { name: bare, counter: bare.endsWith('_total'), labels, help, read };
-}
+import { type MetricSpec, metric, type Reading, type Sample } from './metric.ts';
+import { heldOwnRoutes, heldRoutes, routeCounts, trustAnchorCountsOf } from './views.ts';
 
 /** A metric that the cache's status alone gives. */
 function ofCache(name: string, help: string, read: (status: CacheStatus) => Reading | Promise<Reading>): MetricSpec {
@@ -135,6 +116,10 @@ function perRouter(context: HttpContext, unit: keyof Lag): Sample[] {
       worst.set(lag.host, Math.max(worst.get(lag.host) ?? 0, lag[unit]));
   }
   return [...worst];
+}
+
+function knownCount(found: { count: number } | undefined, { live }: CacheStatus): number {
+  return found?.count || (live?.doubts.length ? Number.NaN : 0);
 }
 
 const TABLE = [
@@ -250,12 +235,17 @@ const WATCHED_ROUTES = [
   ofCache(
     'rtrelay_watched_routes_newly_invalid_total',
     'Watched routes that updates have turned invalid.',
-    ({ routes }) => routes?.invalidated,
+    ({ impacts }) => impacts.invalidated,
   ),
   perHold(
     'rtrelay_source_held_newly_invalid_routes',
-    'Watched routes that the held update would turn invalid.',
-    async (hold, status) => (await heldRoutes(status, hold))?.count ?? 0,
+    'Watched routes that the held update would turn invalid; NaN if none is known to, but the live routes are incomplete.',
+    async (hold, status) => knownCount(await heldRoutes(status, hold), status),
+  ),
+  perHold(
+    'rtrelay_source_held_newly_invalid_own_routes',
+    'The same for our own announcements, with --bmp.',
+    async (hold, status) => knownCount(await heldOwnRoutes(status, hold), status),
   ),
 ];
 
@@ -326,6 +316,7 @@ export const METRICS: readonly MetricSpec[] = [
   ...SOURCES,
   ...SLURM_AND_STATE,
   ...WATCHED_ROUTES,
+  ...BMP_METRICS,
   ...ROUTERS,
   ...PROCESS,
 ];

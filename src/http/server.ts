@@ -18,6 +18,7 @@ import { errorSender, refuseClient } from './errors.ts';
 import { METRICS } from './metric-list.ts';
 import { serveOverTls } from './over-tls.ts';
 import { hungUp } from './replies.ts';
+import { addBmp } from './routes/bmp.ts';
 import { addChanges } from './routes/changes.ts';
 import { addDashboard } from './routes/dashboard.ts';
 import { addExport } from './routes/export.ts';
@@ -118,7 +119,17 @@ function createApp(context: HttpContext, { listeners = [], reword }: StayrtrExtr
   addMetrics(app, context, stayrtr ? [...METRICS, ...stayrtrMetrics(listeners)] : METRICS, stayrtr?.metricsPath);
   if (stayrtr?.exportPath !== '') addExport(app, context, stayrtr?.exportPath);
   if (stayrtr?.updateEndpoint) addUpdateEndpoint(app, context);
-  for (const add of [addOperations, addOrders, addRouters, addChanges, addValidity, addWhy, addDashboard, addClients])
+  for (const add of [
+    addOperations,
+    addOrders,
+    addRouters,
+    addBmp,
+    addChanges,
+    addValidity,
+    addWhy,
+    addDashboard,
+    addClients,
+  ])
     add(app, context);
   return app;
 }

@@ -15,6 +15,7 @@ import { withdrawals } from '../table/delta.ts';
 import { countsOf, sizeOf } from '../table/table.ts';
 import { totalOf } from '../table/trust-anchor-counts.ts';
 import type { Difference, Freeze, Held, Slurm, Source, Status, Table } from './answers.ts';
+import { bmpStatus } from './bmp.ts';
 import type { HttpContext } from './context.ts';
 import { EXAMPLES, effectOf } from './effect.ts';
 import { deltaOf, routeCounts, trustAnchorCountsOf } from './views.ts';
@@ -114,7 +115,12 @@ async function routesStatus(status: CacheStatus): Promise<Status['routes']> {
   return routes ? { file: routes.name, count, invalid, error: routesError(routes) ?? null } : null;
 }
 
-export async function statusOf({ cache: { status }, server: { routers, gone }, clock }: HttpContext): Promise<Status> {
+export async function statusOf({
+  cache: { status },
+  server: { routers, gone },
+  bmp,
+  clock,
+}: HttpContext): Promise<Status> {
   const { state, reason, ready, routersGet, mirror, snapshot, store, decision } = status;
   const lagOf = lagBehind(snapshot, clock.now());
   const holds = await Promise.all(decision.holds.map((hold) => holdStatus(hold, status)));
@@ -138,5 +144,6 @@ export async function statusOf({ cache: { status }, server: { routers, gone }, c
     holds,
     freeze: freezeStatus(status),
     routes: await routesStatus(status),
+    bmp: bmp ? bmpStatus(bmp.state) : null,
   };
 }

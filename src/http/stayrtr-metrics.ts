@@ -5,7 +5,8 @@ import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { countsOf, EMPTY_TABLE } from '../table/table.ts';
 import { type Endpoint, formatEndpoint } from '../transport/address.ts';
 import type { HttpContext } from './context.ts';
-import { METRICS, type MetricSpec, metric, type Sample } from './metric-list.ts';
+import { type MetricSpec, metric, type Sample } from './metric.ts';
+import { METRICS } from './metric-list.ts';
 
 function bySource(name: string, help: string, samples: (context: HttpContext, path: string) => Sample[]): MetricSpec {
   return metric(name, help, (context) => samples(context, context.cache.status.sources[0].name));

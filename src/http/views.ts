@@ -4,6 +4,7 @@ import { perPair } from '../audit/impact.ts';
 import { type NewlyInvalid, newlyInvalid, unprotectedRoutes, verdictsUnder } from '../audit/newly-invalid.ts';
 import { type RouteCounts, summarise } from '../audit/summary.ts';
 import type { CacheStatus } from '../cache/status.ts';
+import { watchedTallies } from '../gate/checks.ts';
 import type { Tally } from '../routes/pairs.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { runSliced, runWhole, type Steps } from '../runtime/slices.ts';
@@ -72,7 +73,15 @@ export interface Proposal {
   readonly after: Table;
 }
 
-/** The routes of --routes that it would turn invalid. */
-export function heldRoutes({ routes }: CacheStatus, { before, after }: Proposal): Promise<NewlyInvalid> | undefined {
-  return routes?.tally && runSliced(sharedNewlyInvalid(routes.tally, before, after), 'http');
+/** The routes of --routes and --bmp that it would turn invalid. */
+export function heldRoutes(
+  { routes, live }: CacheStatus,
+  { before, after }: Proposal,
+): Promise<NewlyInvalid> | undefined {
+  const [tally, ...more] = watchedTallies(routes?.tally, live);
+  return tally && runSliced(sharedNewlyInvalid(tally, before, after, ...more), 'http');
+}
+
+export function heldOwnRoutes({ live }: CacheStatus, { before, after }: Proposal): Promise<NewlyInvalid> | undefined {
+  return live && runSliced(sharedNewlyInvalid(live.own, before, after), 'http');
 }

@@ -107,7 +107,11 @@ function* lastChange(
   return null;
 }
 
-export function* whyOf({ prefix, address, asn }: Question, snapshot: Snapshot, status: CacheStatus): Steps<Why> {
+export function* whyOf(
+  { prefix, address, asn }: Question,
+  snapshot: Snapshot,
+  status: CacheStatus,
+): Steps<Omit<Why, 'live'>> {
   const { decision, slurm, now, changedAt, policy } = status;
   const { rules } = slurm;
   const route = prefix && !address && asn !== undefined ? { prefix, origin: asn } : undefined;

@@ -56,7 +56,7 @@ test('while a view loads, a risky update is held, and it passes once the view is
   await live.expectRouters(accepting(1, 'loading'));
   await live.write(risky());
   expect(live.reasons()).toEqual([
-    'routes: it would perhaps turn live routes invalid by announcing 203.0.0.0/24-24 AS9, and they are not all known (loading: edge (127.0.0.1) is still sending its routes)',
+    'routes: it would perhaps turn live routes invalid by announcing 203.0.0.0/24 max 24 AS9, and they are not all known (loading: edge (127.0.0.1) is still sending its routes)',
   ]);
   edge.send(endOfRib(POST));
   await live.expectRouters(accepting(1));

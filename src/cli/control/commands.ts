@@ -36,6 +36,10 @@ export function addControlCommands(program: Command, finish: (code: number) => v
     finish(await (await import('./lists.ts')).routers(flags)),
   );
 
+  command('bmp', 'show live routes, and which routers drop invalid ones', 'rtrelay bmp', 'rtrelay bmp --peers')
+    .option('--peers', 'list the peers that are up too, with their capabilities')
+    .action(async (flags) => finish(await (await import('./bmp.ts')).bmp(flags)));
+
   command('events', 'list updates, holds and orders, the newest first', 'rtrelay events --limit 100')
     .option('--limit <N>', 'how many to list', flagValue('--limit', integer(1, 10_000)), 20)
     .action(async (flags) => finish(await (await import('./lists.ts')).events(flags)));

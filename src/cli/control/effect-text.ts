@@ -1,9 +1,9 @@
 // What a hold or a rollback would do, for people.
 
-import type { Effect, Held, Loss, RtrRecord } from '../../http/answers.ts';
+import type { Effect, Held, Loss, NewlyInvalid, RtrRecord } from '../../http/answers.ts';
 import { describeRecord } from '../../table/records.ts';
-import { originText } from '../audit-text.ts';
 import { field, figure, plural, relative } from '../layout.ts';
+import { doubtLines, pairText } from './live-text.ts';
 
 const SHOWN = { losses: 6, records: 3, routes: 5 };
 
@@ -24,13 +24,30 @@ function examples(records: readonly RtrRecord[]): string[] {
     .map((record, index) => `${index === 0 ? 'such as' : 'and'} ${recordText(record)}`);
 }
 
-function routeLines({ newlyInvalid, unprotected }: Effect): string[] {
+function invalidLines(found: NewlyInvalid | null): string[] {
+  return found?.routes.slice(0, SHOWN.routes).map((route) => `${pairText(route)} would be invalid`) ?? [];
+}
+
+/** An earlier release gives no `doubts`. */
+function routeLines({ newlyInvalid, unprotected, doubts = [] }: Effect): string[] {
+  if (doubts.length > 0) {
+    return [
+      newlyInvalid
+        ? `at least ${figure(newlyInvalid.count)} would turn invalid; the live routes are incomplete`
+        : 'not known, since the live routes are incomplete',
+      ...invalidLines(newlyInvalid),
+      ...(unprotected ? [`at least ${figure(unprotected)} would lose their protection`] : []),
+    ];
+  }
   if (!newlyInvalid) return ['not known, since the cache watches no routes (--routes)'];
-  const { count, routes } = newlyInvalid;
   return [
-    `${figure(count)} would turn invalid, and ${figure(unprotected ?? 0)} would lose their protection`,
-    ...routes.slice(0, SHOWN.routes).map(({ prefix, asn }) => `${prefix} from ${originText(asn)} would be invalid`),
+    `${figure(newlyInvalid.count)} would turn invalid, and ${figure(unprotected ?? 0)} would lose their protection`,
+    ...invalidLines(newlyInvalid),
   ];
+}
+
+function ownLines({ ownNewlyInvalid: own }: Effect): string[] {
+  return own?.count ? [`${plural(own.count, 'announcement')} would turn invalid`, ...invalidLines(own)] : [];
 }
 
 export function effectText(effect: Effect): string {
@@ -41,6 +58,8 @@ export function effectText(effect: Effect): string {
       : field('Withdraws', 'nothing'),
     field('Announces', announced > 0 ? plural(announced, 'record') : 'nothing', ...examples(effect.announcedExamples)),
     field('Routes', ...routeLines(effect)),
+    field('Our own', ...ownLines(effect)),
+    field('Incomplete', ...doubtLines(effect.doubts ?? [])),
   ].join('');
 }
 

@@ -1,10 +1,11 @@
 // `rtrelay status` and `rtrelay held`.
 
-import type { Freeze, Held, Source, Status, Table } from '../../http/answers.ts';
+import type { Bmp, Freeze, Held, Source, Status, Table } from '../../http/answers.ts';
 import { field, figure, plural, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { effectText, fateText } from './effect-text.ts';
+import { doubtLines, ownLines } from './live-text.ts';
 
 export function fetchStatus(flags: ControlFlags): Promise<Status> {
   return call<Status>(flags, 'GET', 'status', {}, ({ state, holds }) => state && Array.isArray(holds));
@@ -46,6 +47,19 @@ function sourceField(
   );
 }
 
+function bmpFields({ listen, routers, routes, doubts, own }: Bmp): string {
+  const { connected, enforcing, notEnforcing, unknown } = routers;
+  return [
+    field(
+      'BMP',
+      listen ? `${plural(connected, 'router')}, ${plural(routes, 'route')}` : 'the station is being started again',
+      connected > 0 && `${enforcing} enforcing, ${notEnforcing} not enforcing, ${unknown} unknown`,
+      ...doubtLines(doubts),
+    ),
+    field('Announced', ...ownLines(own)),
+  ].join('');
+}
+
 function statusText(status: Status): string {
   const {
     state,
@@ -82,6 +96,7 @@ function statusText(status: Status): string {
       slurm?.error,
     ),
     field('Routes', routes && `${figure(routes.count)} watched, ${figure(routes.invalid)} invalid`, routes?.error),
+    status.bmp ? bmpFields(status.bmp) : '',
     field('Saved state', savedState?.error),
     holds.length > 0 ? `\n${wrap('Run rtrelay held to see what a held update would do.')}` : '',
   ].join('');

@@ -7,6 +7,7 @@ import { field, figure, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { recordText } from './effect-text.ts';
+import { doubtLines, liveRouteText } from './live-text.ts';
 
 /** Of each list. --json has up to a thousand. */
 const SHOWN = 20;
@@ -85,6 +86,15 @@ function holdField(hold: Why['holds'][number], { state }: Why): string {
   return field('Held', `update ${hold.id} from ${hold.source} ${effect}`, ...changes);
 }
 
+function liveFields({ count, routes, doubts }: NonNullable<Why['live']>): string {
+  const lines = routes.slice(0, SHOWN).map((route) => `${route.router} has ${liveRouteText(route)}`);
+  const none = doubts.length > 0 ? 'not known' : 'no router reports a route in this prefix';
+  return [
+    field('Live', ...lines, count === 0 && none, count > SHOWN && `and ${figure(count - SHOWN)} more`),
+    field('Incomplete', ...doubtLines(doubts)),
+  ].join('');
+}
+
 function whyText(answer: Why): string {
   const { vrps, leftOut, others, holds, truncated } = answer;
   return [
@@ -98,6 +108,7 @@ function whyText(answer: Why): string {
     ),
     field('Others', ...shortened(others.map(recordText))),
     field('Left out', ...shortened(leftOut.map(vrpText))),
+    answer.live ? liveFields(answer.live) : '',
     sinceField(answer),
     ...holds.map((hold) => holdField(hold, answer)),
   ].join('');

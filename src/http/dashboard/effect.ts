@@ -5,6 +5,7 @@ import type { Effect, Loss } from '../answers.ts';
 import { type Content, html, svg } from './dom.ts';
 import { disclosure, foreign, list, mark, note, recordText } from './elements.ts';
 import { counted, number } from './format.ts';
+import { doubtsView } from './live-routes.ts';
 import { invalidRoutes } from './watched.ts';
 
 const LOSSES_IN_VIEW = 6;
@@ -39,17 +40,22 @@ function withdrawals({ withdrawn, losses }: Effect): Content {
   ];
 }
 
-function routes({ newlyInvalid, unprotected }: Effect): Content {
-  if (!newlyInvalid) return note('Without --routes, the effect on routes is not known.');
-  const { count } = newlyInvalid;
-  if (count === 0 && !unprotected)
+function routes({ newlyInvalid, unprotected, ownNewlyInvalid: own, doubts }: Effect): Content {
+  if (!newlyInvalid && doubts.length === 0) return note('Without --routes, the effect on routes is not known.');
+  const count = newlyInvalid?.count ?? 0;
+  if (count === 0 && !unprotected && doubts.length === 0)
     return note('No watched route would turn invalid or lose its protection. Other routes may.');
   return [
+    doubtsView(doubts),
+    !!own?.count && [
+      html('h3', {}, mark('bad', `${counted(own.count, 'own announcement')} would turn invalid`)),
+      invalidRoutes(own, 'Newly invalid announcements'),
+    ],
     !!unprotected && [
       html('h3', {}, mark('bad', `${counted(unprotected, 'watched route')} would lose protection`)),
       note('Such a route is valid now. With no VRP to cover it, routers would also accept a hijack of it.'),
     ],
-    count > 0 && [
+    !!newlyInvalid?.count && [
       html('h3', {}, mark('bad', `${counted(count, 'watched route')} would turn invalid`)),
       invalidRoutes(newlyInvalid),
     ],

@@ -2,6 +2,7 @@
 
 import type { Change, Status } from '../answers.ts';
 import { fetchStatus, request } from './api.ts';
+import { showBmp } from './bmp.ts';
 import { byId } from './dom.ts';
 import { showEvents, startEvents } from './events.ts';
 import { showFreeze, startFreeze } from './freeze.ts';
@@ -44,7 +45,7 @@ async function update(): Promise<void> {
     changes = (await request<Change[]>('changes', { recordLimit: 0, limit: MOST_UPDATES })).body;
     void showLookup(status);
   };
-  await Promise.all([showRouters(time), showEvents(), current !== tableKey && fetchChanges()]);
+  await Promise.all([showRouters(time), showEvents(), showBmp(status), current !== tableKey && fetchChanges()]);
   tableKey = current;
   last = status;
   showOverview(status);

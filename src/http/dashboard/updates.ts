@@ -24,6 +24,7 @@ function update({
   announcedCount,
   withdrawnCount,
   newlyInvalid,
+  doubts,
 }: Change): Element {
   const summary = html(
     'span',
@@ -36,6 +37,7 @@ function update({
       {},
       cause ? foreign(sentence(cause.text)) : 'Its cause was not recorded.',
       !!newlyInvalid?.count && [' ', mark('bad', `Turned ${counted(newlyInvalid.count, 'watched route')} invalid`)],
+      doubts.length > 0 && [' ', mark('idle', 'The live routes were not all known')],
     ),
   );
   const choices = !mirror && html('div', { class: 'choices' }, rollbackButton(previousSerial));

@@ -4,6 +4,7 @@ import type { Change, NewlyInvalid, Status } from '../answers.ts';
 import { byId, type Content, html, render } from './dom.ts';
 import { disclosure, foreign, mark, note, shortfall, table } from './elements.ts';
 import { counted, dateTime, number } from './format.ts';
+import { originText } from './live-routes.ts';
 import { lookupLink } from './lookup-link.ts';
 
 const UPDATES_SHOWN = 10;
@@ -16,16 +17,16 @@ const REASONS = {
   as0: 'Covered only by AS0',
 };
 
-export function invalidRoutes({ count, routes }: NewlyInvalid): Content {
+export function invalidRoutes({ count, routes }: NewlyInvalid, title = 'Newly invalid routes'): Content {
   const listed = (label: string, some: NewlyInvalid['routes']): Element =>
     table(label, some, [
       { title: 'Route', cell: ({ prefix, asn }) => lookupLink(prefix, asn) },
-      { title: 'Origin', cell: ({ asn }) => (asn === null ? 'none' : `AS${asn}`) },
+      { title: 'Origin', cell: ({ asn }) => originText(asn) },
       { title: 'Reason', cell: ({ reason }) => REASONS[reason ?? 'wrong-origin'] },
     ]);
   const rest = routes.slice(ROUTES_IN_VIEW);
   return [
-    listed('Newly invalid routes', routes.slice(0, ROUTES_IN_VIEW)),
+    listed(title, routes.slice(0, ROUTES_IN_VIEW)),
     rest.length > 0 &&
       disclosure(
         'rest',

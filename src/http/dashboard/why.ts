@@ -15,6 +15,7 @@ import {
   table,
 } from './elements.ts';
 import { dateTime, number } from './format.ts';
+import { doubtsView, liveRoutesView } from './live-routes.ts';
 import { rollbackButton } from './rollback.ts';
 
 /** Of each list. The others are folded away. */
@@ -155,7 +156,7 @@ export function evidenceView(
   changes: { body: readonly Change[]; total: number },
   mayOrder: boolean,
 ): Content {
-  const { prefix, vrps, leftOut, others, truncated, holds } = why;
+  const { prefix, vrps, leftOut, others, truncated, holds, live } = why;
   const part = (key: string, ...content: Content[]): Element => html('div', { 'data-key': key }, content);
   return [
     part(
@@ -176,6 +177,15 @@ export function evidenceView(
       part('since', sinceView(why, mayOrder)),
       holds.map((hold) => holdView(hold, why)),
     ),
+    live &&
+      part(
+        'live',
+        html('h3', {}, 'Live routes in this prefix'),
+        live.count > 0
+          ? liveRoutesView('Live routes', live)
+          : live.doubts.length === 0 && note('No router reports any.'),
+        doubtsView(live.doubts),
+      ),
     recentView(changes.body, changes.total),
   ];
 }

@@ -7,9 +7,11 @@ import { filterTable, type Sieve } from '../../table/filter.ts';
 import { recordsOf, sizeOf } from '../../table/table.ts';
 import type { Change as Answer } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
+import { ifKnown } from '../effect.ts';
 import { type Page, sendPage, takeInSteps } from '../replies.ts';
 import { parseSearch, SEARCH, type Search } from '../search.ts';
 import { heavyWork, lightWork } from '../work.ts';
+import { DOUBTS } from './bmp-schemas.ts';
 import { CAUSE, count, list, NEWLY_INVALID, object, paging, query, RECORD, time } from './schemas.ts';
 
 interface ChangesQuery extends Page, Search {
@@ -38,6 +40,7 @@ const CHANGE = object({
   announced: list(RECORD),
   withdrawn: list(RECORD),
   newlyInvalid: NEWLY_INVALID,
+  doubts: DOUBTS,
 });
 
 /** It holds no records, so that a client that reads slowly keeps no copy of the history in memory. */
@@ -70,7 +73,7 @@ function* describe(
   { change, records }: Match,
   sieve: Sieve | undefined,
   { recordOffset, recordLimit }: ChangesQuery,
-): Steps<Omit<Answer, 'newlyInvalid'>> {
+): Steps<Omit<Answer, 'newlyInvalid' | 'doubts'>> {
   const { added, removed } = yield* found(change, sieve);
   return {
     serial: change.to,
@@ -100,12 +103,13 @@ export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
       const { serial, offset, limit } = asked;
       const sieve = parseSearch(asked);
       const work = sieve ? heavyWork : lightWork;
-      const { latest, routes } = cache.status;
+      const { latest, impacts } = cache.status;
       const matches = latest ? await work(reply, search(latest, serial, sieve)) : [];
       const described = async function* (): AsyncIterable<Answer> {
         for (const match of matches.slice(offset, offset + limit)) {
           const answer = await work(reply, describe(match, sieve, asked));
-          yield { ...answer, newlyInvalid: (await routes?.impactOf(match.change)) ?? null };
+          const { newlyInvalid, doubts = [] } = (await impacts.of(match.change)) ?? {};
+          yield { ...answer, newlyInvalid: ifKnown(newlyInvalid, doubts), doubts };
         }
       };
       return sendPage(reply, asked, matches.length, described());

@@ -3,7 +3,7 @@ import type { FastifyInstance } from 'fastify';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { printable } from '../../runtime/errors.ts';
 import type { HttpContext } from '../context.ts';
-import type { MetricSpec } from '../metric-list.ts';
+import type { MetricSpec } from '../metric.ts';
 
 function createRegistry(specs: readonly MetricSpec[], context: HttpContext): Registry {
   const registry = new Registry();

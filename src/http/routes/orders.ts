@@ -67,10 +67,15 @@ function* preview(status: CacheStatus, serial: number, now: Now): Steps<Rollback
   return yield* describe(yield* planRollback(status, serial, now), status);
 }
 
-export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): void {
+export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpContext): void {
   const operator = ({ socket }: FastifyRequest): Operator => new Operator(cache, socket.remoteAddress);
   // The store's word on the order comes with the next decision.
   const outcome = async (): Promise<Outcome> => outcomeOf(await cache.update().then(() => cache.status));
+  // The status has live routes only while something is held.
+  const withLiveRoutes = async (): Promise<CacheStatus> => {
+    const live = await bmp?.read('reported');
+    return { ...cache.status, live };
+  };
   const serialOf = ({ serial, time: moment }: RollbackQuery): number => {
     refuseOnMirror(cache.status);
     if (serial !== undefined && moment === undefined) return serial;
@@ -151,7 +156,7 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
         response: { 200: object(ROLLBACK) },
       },
     },
-    async ({ query: asked }, reply) => heavyWork(reply, preview(cache.status, serialOf(asked), cache.now)),
+    async ({ query: asked }, reply) => heavyWork(reply, preview(await withLiveRoutes(), serialOf(asked), cache.now)),
   );
 
   app.post<{ Querystring: RollbackQuery }>(
@@ -164,7 +169,7 @@ export function addOrders(app: FastifyInstance, { cache, clock }: HttpContext): 
       },
     },
     async (request, reply): Promise<RolledBack> => {
-      const { status } = cache;
+      const status = await withLiveRoutes();
       const plan = await operator(request).rollback(serialOf(request.query));
       const newSerial = cache.status.snapshot?.serial ?? null;
       return { ...(await lightWork(reply, describe(plan, status))), newSerial, ...(await outcome()) };

@@ -3,42 +3,10 @@
 import { STATES } from '../../cache/status.ts';
 import { CHECKS } from '../../gate/checks.ts';
 import { CAUSES } from '../../publish/snapshot.ts';
+import { BMP_STATUS, DOUBTS } from './bmp-schemas.ts';
+import { count, flag, list, object, oneOf, orNull, type Schema, seconds, text, time } from './schema-parts.ts';
 
-export type Schema = Readonly<Record<string, unknown>>;
-
-export const text = (description?: string): Schema => ({ type: 'string', description });
-export const count = (description?: string): Schema => ({ type: 'integer', minimum: 0, description });
-export const list = (items: Schema, description?: string): Schema => ({ type: 'array', items, description });
-export const oneOf = (...values: readonly string[]): Schema => ({ type: 'string', enum: values });
-export const orNull = (schema: Schema): Schema => ({ anyOf: [schema, { type: 'null' }] });
-export const flag = (description?: string): Schema => ({ type: 'boolean', description });
-export const seconds = (description?: string): Schema => ({ type: 'number', minimum: 0, description });
-export const time = (description = ''): Schema => orNull(text(`${description} (ISO 8601, UTC)`.trim()));
-
-/** Every member is required unless its name ends in a question mark. */
-export function object(members: Readonly<Record<string, Schema>>, description?: string): Schema {
-  const properties = Object.fromEntries(
-    Object.entries(members).map(([name, schema]) => [name.replace(/\?$/, ''), schema]),
-  );
-  return {
-    type: 'object',
-    description,
-    properties,
-    required: Object.keys(members).filter((name) => !name.endsWith('?')),
-  };
-}
-
-/** A misspelt parameter is refused, not ignored. */
-export function query(members: Readonly<Record<string, Schema>>): Schema {
-  return { ...object(members), additionalProperties: false };
-}
-
-export function paging(limit: number, most: number): Record<string, Schema> {
-  return {
-    'offset?': { ...count('items to pass over'), default: 0 },
-    'limit?': { type: 'integer', minimum: 1, maximum: most, default: limit, description: 'items per page' },
-  };
-}
+export * from './schema-parts.ts';
 
 export const EARLIER_SERIAL = { 'serial?': count('answer from the table of this serial; 404 if the history lacks it') };
 
@@ -74,7 +42,7 @@ export const NEWLY_INVALID = orNull(
         'the first 100',
       ),
     },
-    'the routes of --routes that it turns invalid',
+    'the routes of --routes and --bmp that it turns invalid; null if that is not known',
   ),
 );
 
@@ -108,7 +76,9 @@ export const EFFECT = {
   examples: list(RECORD, 'the first records that it would withdraw'),
   announcedExamples: list(RECORD, 'the first records that it would announce'),
   newlyInvalid: NEWLY_INVALID,
-  unprotected: orNull(count('valid routes of --routes that no VRP would cover any more')),
+  unprotected: orNull(count('valid routes of those that no VRP would cover any more')),
+  ownNewlyInvalid: { ...NEWLY_INVALID, description: 'the same as newlyInvalid for our own announcements' },
+  doubts: DOUBTS,
 };
 
 const HELD = object({
@@ -185,4 +155,5 @@ export const STATUS = object({
   routes: orNull(
     object({ file: text(), count: count(), invalid: count(), error: orNull(text()) }, 'the routes of --routes'),
   ),
+  bmp: BMP_STATUS,
 });

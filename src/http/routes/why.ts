@@ -4,11 +4,13 @@ import { InputError } from '../../runtime/errors.ts';
 import { parseRoutePrefix } from '../../table/prefix.ts';
 import { parseAsn } from '../../table/records.ts';
 import { parseNetwork } from '../../transport/networks.ts';
+import { ROUTES_LISTED } from '../bmp.ts';
 import type { HttpContext } from '../context.ts';
 import { servedSnapshot } from '../replies.ts';
 import type { Search } from '../search.ts';
 import { MOST_LISTED, type Question, whyOf } from '../why.ts';
 import { heavyWork } from '../work.ts';
+import { LIVE_ROUTES } from './bmp-schemas.ts';
 import { CAUSE, count, flag, list, object, oneOf, orNull, query, RECORD, text, time } from './schemas.ts';
 
 const REASONS = ['wrong-origin', 'too-long', 'as0'];
@@ -55,6 +57,7 @@ const WHY = object({
   ),
   historySince: time('how far back the history goes'),
   holds: list(object({ id: text(), source: text(), state: STATE, announced: VRPS, withdrawn: VRPS })),
+  live: LIVE_ROUTES,
 });
 
 function questionOf({ prefix, asn }: Search): Question {
@@ -80,10 +83,13 @@ export function addWhy(app: FastifyInstance, context: HttpContext): void {
         response: { 200: WHY },
       },
     },
-    ({ query: asked }, reply) =>
-      heavyWork(
-        reply,
-        whyOf(questionOf(asked), context.cache.status.latest ?? servedSnapshot(context), context.cache.status),
-      ),
+    async ({ query: asked }, reply) => {
+      const question = questionOf(asked);
+      const { prefix, address } = question;
+      const { status } = context.cache;
+      const why = await heavyWork(reply, whyOf(question, status.latest ?? servedSnapshot(context), status));
+      const live = prefix && !address ? await context.bmp?.routesWithin(prefix, ROUTES_LISTED) : undefined;
+      return { ...why, live: live ?? null };
+    },
   );
 }
