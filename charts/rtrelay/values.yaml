@@ -46,6 +46,18 @@ tls:
   # The name of a further key in it, with the CA of the routers' certificates. If empty, routers need none.
   clientCa: ""
 
+# The leader's BMP station, to which routers send their live routes. It has a Service of its own.
+bmp:
+  enabled: false
+  port: 1790
+  # The routers' networks, as the pod sees them. BMP has no login, so at least one is required.
+  allow: []
+  # Names or route distinguishers of VRFs to judge besides the global table.
+  vrfs: []
+  # The Service takes its type and externalTrafficPolicy from "service", and these from here.
+  annotations: {}
+  spec: {}
+
 # Serves metrics, the API and the dashboard over HTTPS only, on every pod (--http-cert and --http-key).
 https:
   enabled: false

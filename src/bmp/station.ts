@@ -129,7 +129,16 @@ export class Station extends EventEmitter<{ change: [] }> {
   liveRoutes(): Promise<LiveRoutes> {
     return this.#inTurn(async () => {
       const answer = await this.#ask({ kind: 'tallies' });
-      if (!answer) return { ...NO_TALLIES, doubts: this.#doubts([], []) };
+      if (!answer) {
+        // If the thread has only just died, its routers are not yet among those that have gone.
+        const lost = this.#report.routers.map(
+          (router): Doubt => ({
+            kind: 'gone',
+            text: `${describeRouter(router)} is disconnected: the station's thread ended`,
+          }),
+        );
+        return { ...NO_TALLIES, doubts: this.#doubts(lost, []) };
+      }
       this.#tallies = answer.tallies ?? this.#tallies;
       this.#closed(answer.closings, answer.routers);
       return { ...this.#tallies, doubts: this.#doubts(answer.doubts, answer.routers) };

@@ -163,7 +163,9 @@ test('a thread that dies is started again on the same port, with the table', asy
   const [worker] = (await started) as [Worker];
   const { closed } = router(feed('edge'));
   await complete('edge');
-  await Promise.all([worker.terminate(), closed]);
+  // A question that the dying thread leaves unanswered must not read as if no router had connected.
+  const [, meanwhile] = await Promise.all([worker.terminate(), doubts(), closed]);
+  expect(meanwhile).not.toContain('no-router');
   await expect.poll(doubts).toEqual(['gone']);
   expect([station.state.listening, station.state.routers, warnings]).toEqual([
     undefined,

@@ -64,7 +64,8 @@ test("FRR with the manual's policy is enforcing, and an export that would drop i
 
 // Both must sit out the 30 s that a router has to act, so they do that side by side.
 test('FRR without the policy is not enforcing, and GoBGP is caught keeping a route that has turned invalid', async (context) => {
-  const lax = withBmp('FRR', 'text').replaceAll(/^.*route-map drop-invalid in\n/gm, '');
+  // FRR accepts nothing without an import policy, so only the rule that drops invalid routes is taken out.
+  const lax = withBmp('FRR', 'text').replace(/^route-map drop-invalid deny.*?^exit\n/ms, '');
   const starts = [
     (host: Host) => frr(context, host, lax, ['bmp']),
     (host: Host) => gobgp(context, host, withBmp('GoBGP', 'toml')),

@@ -8,12 +8,15 @@ import { CHART, helm, type Release, render, selects } from './deploy/helm.ts';
 const text = (...path: string[]) => readFileSync(join(...path), 'utf8');
 const EVERYTHING = text(import.meta.dirname, 'deploy/values.yaml');
 
+const BMP = { bmp: { enabled: true, port: 11019, allow: ['192.0.2.0/24'], vrfs: ['red'] }, mirrors: { replicas: 1 } };
+
 const configOf = (release: Release, role: string) =>
   parse(release.get('ConfigMap', `rtrelay-${role}`).data['rtrelay.yaml']);
 
 test.for([
   ['the defaults', {}],
   ['every part', EVERYTHING],
+  ['a BMP station', BMP],
   ['no volume or policy', { leader: { persistence: { enabled: false } }, networkPolicy: { enabled: false } }],
 ] as const)('with %s, the chart passes lint and its objects are valid', async ([, values], context) => {
   expect(await helm(context, ['lint', '--strict'], values)).toContain('0 chart(s) failed');
@@ -38,6 +41,7 @@ test.for([
   [{ config: { 'on-stale': 'serve' } }, /config\/on-stale/],
   [{ tcp: { enabled: false } }, /at least one of tcp, ssh and tls/],
   [{ tls: { enabled: true } }, /needs tls.secretName/],
+  [{ bmp: { enabled: true } }, /needs bmp.allow/],
   [{ https: { enabled: true } }, /needs https.secretName/],
   [{ config: { 'http-cert': '/cert.pem' } }, /use https.enabled/],
   [{ ssh: { enabled: true } }, /needs ssh.secretName/],
@@ -47,6 +51,19 @@ test.for([
   [{ prometheusRule: { enabled: true, without: ['Stale'] } }, /no alert Stale/],
 ] as const)('the values %j are refused', async ([values, message], context) => {
   await expect(render(context, values)).rejects.toThrow(message);
+});
+
+test('BMP reaches the leader, and not the mirrors', async (context) => {
+  const release = await render(context, BMP);
+  const settings = { bmp: '0.0.0.0:1790', 'bmp-allow': ['192.0.2.0/24'], 'bmp-vrf': ['red'] };
+  expect(configOf(release, 'leader')).toMatchObject(settings);
+  expect(configOf(release, 'mirror')).not.toHaveProperty('bmp');
+  const { template } = release.get('Deployment', 'rtrelay-leader').spec;
+  const { selector, ports } = release.get('Service', 'rtrelay-bmp').spec;
+  expect(template.metadata.labels).toMatchObject(selector);
+  expect(ports).toEqual([{ name: 'bmp', port: 11019, targetPort: 'bmp' }]);
+  expect(template.spec.containers[0].ports).toContainEqual({ name: 'bmp', containerPort: 1790 });
+  expect(release.get('NetworkPolicy', 'rtrelay-leader').spec.ingress).toContainEqual({ ports: [{ port: 1790 }] });
 });
 
 test('each setting goes to the pods that it concerns', async (context) => {

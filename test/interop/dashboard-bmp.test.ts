@@ -25,7 +25,6 @@ test('the page shows verdicts with their evidence, our own routes, and what a ho
   await section.toContain('1 invalid of 1 own announcement');
   await textOf(page.locator('#evidence')).toMatch(/Live routes in this prefix .* AS64501 valid 127.0.0.1, inPost/);
   await textOf(page.locator('.effect')).toContain('1 watched route would turn invalid');
-  if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT, fullPage: true });
 
   for (const router of [edge, lax]) router.close();
   await live.expectRouters();

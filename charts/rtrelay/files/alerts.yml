@@ -132,3 +132,35 @@ groups:
         annotations:
           summary: The source {{ $labels.source }} has differed from the served table for over two hours.
           description: One of the validators is stuck. Run rtrelay diff on the two sources to see which, and where.
+
+      - alert: RtrelayRouterNotEnforcing
+        expr: rtrelay_bmp_routers{job="rtrelay",enforcement="not-enforcing"} > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Routers that do not drop invalid routes: {{ $value }}."
+          description: Run rtrelay bmp to see which, and the routes that show it. Then check those routers' import policies.
+
+      - alert: RtrelayOwnRouteInvalid
+        expr: rtrelay_bmp_own_invalid_routes{job="rtrelay"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Our own announcements that are invalid: {{ $value }}."
+          description: Other networks drop them. Run rtrelay bmp to see which, and rtrelay why on one. Mend the ROA or the announcement.
+
+      - alert: RtrelayOwnVrpExpiring
+        expr: (rtrelay_bmp_own_expiry_timestamp_seconds{job="rtrelay"} > 0) - time() < 2 * 3600
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The VRP of one of our own announcements expires within two hours.
+          description: Run rtrelay bmp to see which. Check that its CA still publishes, and that the validator can fetch from it.
+
+      - alert: RtrelayLiveRoutesIncomplete
+        expr: rtrelay_bmp_doubts{job="rtrelay"} > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: The live routes are incomplete ({{ $labels.kind }}).
+          description: Updates cannot be judged by all the routes in use. Run rtrelay bmp to see which router is the cause.

@@ -102,6 +102,12 @@ tcp: 8282
 {{- else -}}
   {{- if not $values.sources }}{{ fail "give the validator's export, as in --set 'sources={http://HOST:8323/json}'" }}{{ end -}}
   {{- $_ := set $config "sources" $values.sources -}}
+  {{- if ($values.bmp).enabled -}}
+    {{- if not $values.bmp.allow }}{{ fail "bmp.enabled needs bmp.allow, with the routers' networks" }}{{ end -}}
+    {{- $_ := set $config "bmp" (printf "%s:1790" $values.listenAddress) -}}
+    {{- $_ := set $config "bmp-allow" $values.bmp.allow -}}
+    {{- with $values.bmp.vrfs }}{{ $_ := set $config "bmp-vrf" . }}{{ end -}}
+  {{- end -}}
   {{- if include "rtrelay.slurmConfigMap" $ -}}
     {{- $others := get $config "slurm" | default list -}}
     {{- if kindIs "string" $others }}{{ $others = list $others }}{{ end -}}

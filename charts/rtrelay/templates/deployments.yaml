@@ -55,6 +55,9 @@ spec:
             {{- range $transport, $port := include "rtrelay.ports" (list $ $role) | fromYaml }}
             - {name: rtr-{{ $transport }}, containerPort: {{ $port }}}
             {{- end }}
+            {{- if and (eq $role "leader") ($.Values.bmp).enabled }}
+            - {name: bmp, containerPort: 1790}
+            {{- end }}
           startupProbe:
             httpGet: {path: /healthz, port: http, scheme: {{ $scheme }}}
             periodSeconds: 1

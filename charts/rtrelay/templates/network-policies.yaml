@@ -21,6 +21,13 @@ spec:
       {{- else if $.Values.networkPolicy.routers }}
       from: {{- append $.Values.networkPolicy.routers $test | toYaml | nindent 8 }}
       {{- end }}
+    {{- if and (eq $role "leader") ($.Values.bmp).enabled }}
+    - ports:
+        - port: 1790
+      {{- with $.Values.networkPolicy.routers }}
+      from: {{- toYaml . | nindent 8 }}
+      {{- end }}
+    {{- end }}
     - ports:
         - port: 9847
       {{- with $.Values.networkPolicy.http }}

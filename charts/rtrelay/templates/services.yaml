@@ -44,3 +44,23 @@ spec:
   selector: {{- include "rtrelay.selector" . | nindent 4 }}
   ports:
     - {name: http, port: 9847, targetPort: http}
+{{- if (.Values.bmp).enabled }}
+---
+# Only the leader judges updates, and it needs the live routes whether or not its data is fresh.
+apiVersion: v1
+kind: Service
+metadata: {{- include "rtrelay.metadata" (list . "-bmp") | nindent 2 }}
+  {{- with .Values.bmp.annotations }}
+  annotations: {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  type: {{ .Values.service.type }}
+  {{- if ne .Values.service.type "ClusterIP" }}
+  externalTrafficPolicy: {{ .Values.service.externalTrafficPolicy }}
+  {{- end }}
+  publishNotReadyAddresses: true
+  {{- with .Values.bmp.spec }}{{ toYaml . | nindent 2 }}{{ end }}
+  selector: {{- include "rtrelay.componentSelector" (list . "leader") | nindent 4 }}
+  ports:
+    - {name: bmp, port: {{ .Values.bmp.port | default 1790 }}, targetPort: bmp}
+{{- end }}

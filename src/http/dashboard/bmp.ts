@@ -81,9 +81,10 @@ function routerView(router: BmpRouter): Element {
     html(
       'div',
       { class: 'columns' },
-      html('div', {}, verdict, evidenceView(router)),
+      html('div', {}, verdict),
       html('div', {}, table(`Views of ${address}`, Object.entries(views), columns, { stacks: true })),
     ),
+    evidenceView(router),
   );
 }
 

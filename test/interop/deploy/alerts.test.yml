@@ -335,3 +335,71 @@ tests:
             exp_annotations:
               summary: The source stuck has differed from the served table for over two hours.
               description: One of the validators is stuck. Run rtrelay diff on the two sources to see which, and where.
+
+  - name: a router of a keeps invalid routes from minute 3, and one of b soon drops them
+    interval: 1m
+    input_series:
+      - series: rtrelay_bmp_routers{job="rtrelay",instance="a",enforcement="not-enforcing"}
+        values: 0x2 2x20
+      - series: rtrelay_bmp_routers{job="rtrelay",instance="b",enforcement="not-enforcing"}
+        values: 0x2 1x5 0x20
+    alert_rule_test:
+      - { alertname: RtrelayRouterNotEnforcing, eval_time: 12m, exp_alerts: [] }
+      - alertname: RtrelayRouterNotEnforcing
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a, enforcement: not-enforcing }
+            exp_annotations:
+              summary: "Routers that do not drop invalid routes: 2."
+              description: Run rtrelay bmp to see which, and the routes that show it. Then check those routers' import policies.
+
+  - name: announcements of a turn invalid at minute 3, and one of b is soon mended
+    interval: 1m
+    input_series:
+      - series: rtrelay_bmp_own_invalid_routes{job="rtrelay",instance="a"}
+        values: 0x2 2x20
+      - series: rtrelay_bmp_own_invalid_routes{job="rtrelay",instance="b"}
+        values: 0x2 1x2 0x20
+    alert_rule_test:
+      - { alertname: RtrelayOwnRouteInvalid, eval_time: 7m, exp_alerts: [] }
+      - alertname: RtrelayOwnRouteInvalid
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a }
+            exp_annotations:
+              summary: "Our own announcements that are invalid: 2."
+              description: Other networks drop them. Run rtrelay bmp to see which, and rtrelay why on one. Mend the ROA or the announcement.
+
+  - name: a VRP of a comes within two hours of expiry at minute 3, and b has none or a distant one
+    interval: 1m
+    input_series:
+      - series: rtrelay_bmp_own_expiry_timestamp_seconds{job="rtrelay",instance="a"}
+        values: 7350x30
+      - series: rtrelay_bmp_own_expiry_timestamp_seconds{job="rtrelay",instance="b"}
+        values: 0x10 86400x20
+    alert_rule_test:
+      - { alertname: RtrelayOwnVrpExpiring, eval_time: 17m, exp_alerts: [] }
+      - alertname: RtrelayOwnVrpExpiring
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a }
+            exp_annotations:
+              summary: The VRP of one of our own announcements expires within two hours.
+              description: Run rtrelay bmp to see which. Check that its CA still publishes, and that the validator can fetch from it.
+
+  - name: routers of a stop sending BMP at minute 3, and one of b comes back
+    interval: 1m
+    input_series:
+      - series: rtrelay_bmp_doubts{job="rtrelay",instance="a",kind="gone"}
+        values: 0x2 2x40
+      - series: rtrelay_bmp_doubts{job="rtrelay",instance="b",kind="gone"}
+        values: 0x2 1x10 0x40
+    alert_rule_test:
+      - { alertname: RtrelayLiveRoutesIncomplete, eval_time: 32m, exp_alerts: [] }
+      - alertname: RtrelayLiveRoutesIncomplete
+        eval_time: 33m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a, kind: gone }
+            exp_annotations:
+              summary: The live routes are incomplete (gone).
+              description: Updates cannot be judged by all the routes in use. Run rtrelay bmp to see which router is the cause.
