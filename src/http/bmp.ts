@@ -9,8 +9,10 @@ export const PEERS_LISTED = 100;
 export const ROUTES_LISTED = 100;
 
 /** Those that are not up come first. */
-export function peersOf({ peers }: RouterState): PeerState[] {
-  return peers.toSorted((a, b) => Number(a.status === 'up') - Number(b.status === 'up'));
+export function peersOf({ id, peers }: RouterState): Array<PeerState & { router: number }> {
+  return peers
+    .toSorted((a, b) => Number(a.status === 'up') - Number(b.status === 'up'))
+    .map((peer) => ({ router: id, ...peer }));
 }
 
 export function bmpRouterOf(router: RouterState): BmpRouter {

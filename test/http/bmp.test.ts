@@ -1,5 +1,6 @@
 // What the API, the metrics and the commands say of live routes.
 
+import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { announce, bgp, endOfRib, initiation, OUT_POST, POST, PRE, peerDown, peerUp } from '../support/bmp.ts';
 import { rtrelay } from '../support/command.ts';
@@ -9,6 +10,19 @@ import { dated, fileOf, startStack, T0 } from '../support/stack.ts';
 const OWN = '203.0.113.0/24';
 const command = async (http: string, ...words: string[]) =>
   (await rtrelay([...words, '--api', http])).stdout.replace(/\s+/g, ' ');
+
+/** Members that the OpenAPI document lacks are faults too. */
+async function expectShapes(json, ...routes: string[]) {
+  const { paths } = JSON.parse(JSON.stringify(await json('openapi.json')), (_, part) =>
+    part?.required && part.properties ? { ...part, additionalProperties: false } : part,
+  );
+  for (const route of routes) {
+    const { content } = paths[`/api/v1/${route.split('?')[0]}`].get.responses[200];
+    const validate = new Ajv().compile(content['application/json'].schema);
+    validate(await json(route));
+    expect([route, validate.errors]).toEqual([route, null]);
+  }
+}
 
 test('without --bmp there are no routers, and the command says why', async () => {
   const { json, http } = await startStack([fileOf(dated([KEPT]))]);
@@ -33,7 +47,8 @@ test('a router that accepts an invalid route is shown everywhere', async () => {
   });
   expect(Object.keys(router.views)).toEqual(['inPre', 'inPost']);
   expect(await live.json(`bmp/peers?router=${router.id}&limit=1`)).toMatchObject([{ status: 'down' }]);
-  expect(await live.json('bmp/peers?router=99')).toEqual({ error: 'no router has the id 99; /api/v1/bmp lists them' });
+  expect(await live.json('bmp/peers?router=99')).toEqual([]);
+  await expectShapes(live.json, 'bmp', 'bmp/peers', 'status', `why?prefix=${ROUTE}`);
 
   const metrics = await live.metrics();
   expect(metrics).toContain('rtrelay_bmp_routers{enforcement="not-enforcing"} 1\n');
@@ -69,6 +84,8 @@ test('a hold names our own announcements, and the released update and its rollba
   ]);
   expect(await command(live.http, 'held')).toContain(`Our own 1 announcement would turn invalid ${OWN} from AS64496`);
   expect(await live.metrics()).toMatch(/^rtrelay_source_held_newly_invalid_own_routes\S+ 1$/m);
+
+  await expectShapes(live.json, 'status');
 
   await live.json('release', { method: 'POST' });
   const [change] = await live.json('changes');

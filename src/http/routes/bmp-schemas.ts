@@ -48,6 +48,7 @@ const VIEW = object({
 const VIEWS = object(Object.fromEntries(VIEW_NAMES.map((name) => [`${name}?`, VIEW])), 'those that it sends');
 
 export const BMP_PEER = object({
+  router: count('the id of the router that reports it'),
   address: text(),
   asn: count(),
   locRib: flag('it stands for a Loc-RIB'),

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import { bmpRouterOf, peersOf } from '../bmp.ts';
 import type { HttpContext } from '../context.ts';
-import { HttpError, type Page, sendPage } from '../replies.ts';
+import { type Page, sendPage } from '../replies.ts';
 import { BMP_PEER, BMP_ROUTER } from './bmp-schemas.ts';
 import { count, list, paging, query } from './schemas.ts';
 
@@ -26,24 +26,18 @@ export function addBmp(app: FastifyInstance, { bmp }: HttpContext): void {
     },
   );
 
-  app.get<{ Querystring: Page & { router: number } }>(
+  app.get<{ Querystring: Page & { router?: number } }>(
     '/api/v1/bmp/peers',
     {
       schema: {
-        summary: 'All BGP peers of one such router',
-        querystring: query({ router: count('its id in /api/v1/bmp'), ...paging(1000, 10_000) }),
+        summary: 'All BGP peers of those routers',
+        querystring: query({ 'router?': count('only those of the router with this id'), ...paging(1000, 10_000) }),
         response: { 200: list(BMP_PEER) },
       },
     },
     ({ query: asked }, reply) => {
-      const router = bmp?.state.routers.find(({ id }) => id === asked.router);
-      if (!router) throw new HttpError(404, `no router has the id ${asked.router}; /api/v1/bmp lists them`);
-      return sendPage(
-        reply,
-        asked,
-        router.peers.length,
-        peersOf(router).slice(asked.offset, asked.offset + asked.limit),
-      );
+      const peers = (bmp?.state.routers ?? []).filter(({ id }) => id === (asked.router ?? id)).flatMap(peersOf);
+      return sendPage(reply, asked, peers.length, peers.slice(asked.offset, asked.offset + asked.limit));
     },
   );
 }
