@@ -42,6 +42,7 @@ interface Options extends TableOptions {
   export?: string;
   only?: string[];
   plot?: string;
+  pmbmpd: boolean;
   pmbmpdPeers: number;
   stayrtr: boolean;
   write?: string;
@@ -103,8 +104,8 @@ async function benchmark(options: Options): Promise<void> {
   if (names.includes('audit') && !isInstalled('rpki-rov')) {
     throw new Error('audit needs rpki-rov; install rtr-tools, or leave it out with --only');
   }
-  if (names.includes('bmp') && !isInstalled('pmbmpd')) {
-    throw new Error('bmp needs pmbmpd; install pmacct, or leave it out with --only');
+  if (names.includes('bmp') && options.pmbmpd && !isInstalled('pmbmpd')) {
+    throw new Error('bmp needs pmbmpd; install pmacct, or pass --no-pmbmpd');
   }
   if (options.plot) accessSync(dirname(options.plot), constants.W_OK);
 
@@ -126,7 +127,11 @@ async function benchmark(options: Options): Promise<void> {
       } else sections.push(await scale(workload, options, REPEATED, measured));
     }
     if (names.includes('bmp'))
-      sections.push(...(await using(new Subject(rtrelay, workload), (subject) => bmp(subject, options.pmbmpdPeers))));
+      sections.push(
+        ...(await using(new Subject(rtrelay, workload), (subject) =>
+          bmp(subject, options.pmbmpd ? options.pmbmpdPeers : 0),
+        )),
+      );
     if (rtrlib) {
       // Last, since a million routes on the heap would slow the routers above.
       console.error('preparing the routes');
@@ -161,6 +166,7 @@ const options = new Command('npm run bench --')
     wholeNumber(BMP_PEERS),
     BMP_PEERS,
   )
+  .option('--no-pmbmpd', 'measure the BMP station alone')
   .option('--no-stayrtr', 'leave StayRTR out, for a quick run')
   .parse()
   .opts<Options>();
