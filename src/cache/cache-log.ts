@@ -28,7 +28,9 @@ function logSource(log: Log, source: SourceStatus, previous: SourceStatus | unde
   const isNews = failure !== previous?.failure || (failedAgain && reported.forced);
   if (failure && (isNews || failedAgain)) {
     const cause = reported.failure?.cause ?? 'stale';
-    say(!isNews ? 'debug' : cause === 'not-ready' ? 'warn' : 'error', failure, { cause });
+    const retry =
+      reported.location.kind === 'file' ? 'it will be read again when it changes' : 'it will be tried again';
+    say(!isNews ? 'debug' : cause === 'not-ready' ? 'warn' : 'error', `${failure}; ${retry}`, { cause });
   }
   if (!failure && previous?.failure) say('info', 'it can be read again');
   for (const warning of news(reported.warnings, previous?.reported.warnings))

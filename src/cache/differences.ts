@@ -10,14 +10,7 @@ import { filterTable } from '../table/filter.ts';
 import { subtract } from '../table/merge.ts';
 import { type Table, vrpCount } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
-import type { CacheStatus } from './status.ts';
-
-export interface Difference {
-  /** `added` is what only the source has, and `removed` what it lacks. */
-  readonly delta: Delta;
-  /** The records that have differed without a break since each of some moments in steady time, the oldest first. */
-  readonly lasting: ReadonlyArray<{ readonly since: number; readonly delta: Delta }>;
-}
+import type { CacheStatus, Difference } from './status.ts';
 
 const MOST_MOMENTS = 8;
 

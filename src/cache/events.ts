@@ -3,29 +3,8 @@
 import type { Order } from '../gate/orders.ts';
 import { withdrawals } from '../table/delta.ts';
 import { sizeOf } from '../table/table.ts';
+import { type CacheEvent, EVENT_GROUPS } from './event.ts';
 import type { CacheStatus } from './status.ts';
-
-/** Each group is bounded by itself, so that frequent updates do not push an order out. */
-const GROUPS = [
-  { most: 500, kinds: ['update'] },
-  { most: 200, kinds: ['release', 'reject', 'freeze', 'unfreeze', 'rollback'] },
-  { most: 500, kinds: ['hold', 'hold-ended', 'source-down', 'source-up', 'stale', 'fresh'] },
-] as const;
-
-export const EVENT_KINDS = GROUPS.flatMap(({ kinds }) => kinds);
-
-export interface CacheEvent {
-  /** Unix seconds. */
-  readonly time: number;
-  readonly kind: (typeof EVENT_KINDS)[number];
-  readonly text: string;
-  /** The name of the source, the ID of the hold and the serial that it is about. */
-  readonly source?: string;
-  readonly hold?: string;
-  readonly serial?: number;
-  /** The address from which an order came. */
-  readonly caller?: string;
-}
 
 export interface GivenOrder {
   readonly order: Order;
@@ -111,7 +90,9 @@ export function withNews(
   const time = Math.max(0, status.now.wall);
   const all = [...status.events, ...news.map((one) => ({ time, ...one, text: one.text.slice(0, TEXT_LENGTH) }))];
   const dropped = new Set(
-    GROUPS.flatMap(({ most, kinds }) => all.filter(({ kind }) => kinds.some((own) => own === kind)).slice(0, -most)),
+    EVENT_GROUPS.flatMap(({ most, kinds }) =>
+      all.filter(({ kind }) => kinds.some((own) => own === kind)).slice(0, -most),
+    ),
   );
   return all.filter((event) => !dropped.has(event));
 }

@@ -23,6 +23,10 @@ const MOST_LOOKUPS = 4;
 
 const BUSY: readonly Doubt[] = [{ kind: 'loading', text: 'the BMP station is too busy to answer' }];
 
+/** Routers try to connect again about every 30 s. */
+const RECONNECT_MS = 60_000;
+const RECONNECTING: Doubt = { kind: 'gone', text: 'rtrelay has just restarted, and routers may not be back yet' };
+
 type Asked = Pick<Station, 'state' | 'liveRoutes' | 'lastRoutes' | 'refresh' | 'routesWithin' | 'published'>;
 
 export class LiveWatch {
@@ -31,8 +35,11 @@ export class LiveWatch {
   /** Shared by all who ask meanwhile, so that requests cannot pile up. */
   #reading: Promise<LiveRoutes> | undefined;
   #lookups = 0;
+  readonly #reconnectedAt: number;
 
-  constructor(station: Asked, clock: Clock) {
+  /** `restarted` says that routers were being served before, so that some may have been sending their routes too. */
+  constructor(station: Asked, clock: Clock, restarted = false) {
+    this.#reconnectedAt = restarted ? clock.elapsed() + RECONNECT_MS : Number.NEGATIVE_INFINITY;
     this.#station = station;
     this.#clock = clock;
   }
@@ -61,11 +68,15 @@ export class LiveWatch {
       ...this.#station.lastRoutes,
       doubts: BUSY,
     };
-    return { ...routes, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
+    const doubts = this.#withRestart(routes.doubts);
+    return { ...routes, doubts, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
   }
 
   isOutdated({ doubts, state, renewAt }: LiveReading): boolean {
-    return !isDeepStrictEqual(doubts, this.state.doubts) || (state !== this.state && this.#clock.elapsed() >= renewAt);
+    return (
+      !isDeepStrictEqual(doubts, this.#withRestart(this.state.doubts)) ||
+      (state !== this.state && this.#clock.elapsed() >= renewAt)
+    );
   }
 
   /** The routes that have this prefix or lie inside it. */
@@ -75,7 +86,11 @@ export class LiveWatch {
     this.#lookups++;
     const asked = this.#station.routesWithin(prefix, limit).finally(() => this.#lookups--);
     const found = await this.#inTime(asked, WAIT_MS.reported);
-    return found ? { ...found, doubts: this.state.doubts } : unknown;
+    return found ? { ...found, doubts: this.#withRestart(this.state.doubts) } : unknown;
+  }
+
+  #withRestart(doubts: readonly Doubt[]): readonly Doubt[] {
+    return this.#clock.elapsed() < this.#reconnectedAt ? [...doubts, RECONNECTING] : doubts;
   }
 
   async #inTime<Answer>(asked: Promise<Answer>, milliseconds: number): Promise<Answer | undefined> {

@@ -10,8 +10,8 @@ import { type Now, toWall } from '../runtime/now.ts';
 import type { SlurmState } from '../slurm/rule-watcher.ts';
 import type { SourceState } from '../sources/source-state.ts';
 import { RECORD_LIMITS } from '../table/builder.ts';
-import type { Difference } from './differences.ts';
-import type { CacheEvent } from './events.ts';
+import type { Delta } from '../table/delta.ts';
+import type { CacheEvent } from './event.ts';
 import type { ImpactsState } from './impacts.ts';
 import type { LiveReading } from './live-watch.ts';
 import { type RoutesState, routesError } from './route-watch.ts';
@@ -19,6 +19,14 @@ import { type SourceStatus, sourceStatusOf } from './source-status.ts';
 import type { StoreState } from './state/store.ts';
 
 export const STATES = ['ready', 'degraded', 'held', 'stale', 'no-data'] as const;
+
+/** Of a source from the served table. */
+export interface Difference {
+  /** `added` is what only the source has, and `removed` what it lacks. */
+  readonly delta: Delta;
+  /** The records that have differed without a break since each of some moments in steady time, the oldest first. */
+  readonly lasting: ReadonlyArray<{ readonly since: number; readonly delta: Delta }>;
+}
 
 /** The state of each part of the cache, as of one decision. */
 export interface Facts extends PublisherState {

@@ -1,9 +1,8 @@
 // Every metric, defined once. Values are read when Prometheus scrapes, so each series is there from the start.
 
-import type { Difference } from '../cache/differences.ts';
 import { routesError } from '../cache/route-watch.ts';
 import type { SourceStatus } from '../cache/source-status.ts';
-import type { CacheStatus } from '../cache/status.ts';
+import type { CacheStatus, Difference } from '../cache/status.ts';
 import type { Hold } from '../gate/holds.ts';
 import { ERROR_NAMES } from '../protocol/error-report.ts';
 import { VERSIONS } from '../protocol/pdu.ts';

@@ -96,7 +96,10 @@ export class Service {
         const { startBmp } = await import('./start-bmp.ts');
         const rtrClients = (): Array<{ address: string; serial?: number }> =>
           service?.server.routers.map(({ peer, position }) => ({ address: peer.host, serial: position?.serial })) ?? [];
-        bmp = await startBmp({ listen: fixed.bmp, allow: fixed.bmpAllow, vrfs: fixed.bmpVrf, clock, log, rtrClients });
+        bmp = await startBmp(
+          { listen: fixed.bmp, allow: fixed.bmpAllow, vrfs: fixed.bmpVrf, clock, log, rtrClients },
+          saved !== undefined,
+        );
       }
       const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, live: bmp?.live, store }, saved);
       service = new Service({ cache, bmp }, fixed, { config, keys, sourceOptions }, clock, log);

@@ -10,7 +10,7 @@ export interface RunningBmp {
 }
 
 /** A failure leaves nothing running. */
-export async function startBmp(options: StationOptions): Promise<RunningBmp> {
+export async function startBmp(options: StationOptions, restarted: boolean): Promise<RunningBmp> {
   const station = new Station(options);
   try {
     const bmp = formatEndpoint(await station.start());
@@ -19,5 +19,5 @@ export async function startBmp(options: StationOptions): Promise<RunningBmp> {
     await station.stop();
     throw error;
   }
-  return { live: new LiveWatch(station, options.clock), stop: () => station.stop() };
+  return { live: new LiveWatch(station, options.clock, restarted), stop: () => station.stop() };
 }

@@ -133,7 +133,19 @@ test('a hold for routes outlasts restarts, until routers show that it has no cau
   expect(live.reasons()).toEqual([expect.stringContaining('(no-live-view')]);
   old.send(announce(POST, '192.0.2.0/24', [1]) + endOfRib(POST));
   await live.expectRouters(accepting(1));
-  expect(await live.served()).toEqual(BAD);
+  // The router that has the route may be slower to come back.
+  expect(await live.served()).toEqual(GOOD);
+  await live.pass(49);
+  await expect.poll(live.served).toEqual(BAD);
+});
+
+test('an export that came while the cache was down waits for routers to come back', async () => {
+  const fixed = { stateDir: temporaryDirectory() };
+  const first = await withRouter({ fixed });
+  await first.stop();
+  const live = await startLive({ fixed, path: first.path });
+  await live.write(BAD);
+  expect([live.reasons(), await live.served()]).toEqual([[expect.stringContaining('has just restarted')], GOOD]);
 });
 
 test('a station that does not answer is a doubt, and is asked only once', async () => {

@@ -9,7 +9,7 @@ import type { Delta } from '../../table/delta.ts';
 import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
 import { isAsn, vrpFault } from '../../table/records.ts';
 import type { Table } from '../../table/table.ts';
-import { type CacheEvent, EVENT_KINDS } from '../events.ts';
+import { type CacheEvent, EVENT_KINDS } from '../event.ts';
 import {
   choiceOf,
   listOf,

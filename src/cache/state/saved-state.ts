@@ -8,7 +8,7 @@ import type { RecentUpdate } from '../../gate/recent-updates.ts';
 import type { Rejection } from '../../gate/rejections.ts';
 import type { SnapshotData } from '../../publish/snapshot.ts';
 import type { DatedTable } from '../../sources/dated-table.ts';
-import type { CacheEvent } from '../events.ts';
+import type { CacheEvent } from '../event.ts';
 
 export interface SavedTable extends Pick<DatedTable, 'table' | 'validUntil' | 'position' | 'supplement' | 'revoked'> {
   /** What its age counts from. */

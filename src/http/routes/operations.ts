@@ -1,7 +1,7 @@
 // Health, the status with its details, and reading the sources again.
 
 import type { FastifyInstance } from 'fastify';
-import { EVENT_KINDS } from '../../cache/events.ts';
+import { EVENT_KINDS } from '../../cache/event.ts';
 import { chosenHolds, type HoldChoice } from '../../cache/operator.ts';
 import { isoTime } from '../../formats/write.ts';
 import { atMost } from '../../runtime/clock.ts';
