@@ -34,7 +34,7 @@ function copy(from: string, names: string[], to: string): void {
 
 /** Builds in the folder `work`, so that nothing left in the checkout's dist/ is shipped. Returns the new dist/. */
 export async function compile(work: string): Promise<string> {
-  copy(ROOT, ['package.json', 'tsconfig.json', 'src'], work);
+  copy(ROOT, ['package.json', 'tsconfig.json', 'src', 'packaging/bundle.js'], work);
   symlinkSync(join(ROOT, 'node_modules'), join(work, 'node_modules'));
   await run(work, 'npm', 'run', 'build');
   return join(work, 'dist');

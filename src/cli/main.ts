@@ -1,33 +1,5 @@
 #!/usr/bin/env node
-import { CommanderError } from 'commander';
-import { RtrelayError, reason, systemCode } from '../runtime/errors.ts';
-import { Exit, note } from './output.ts';
-import { createProgram } from './program.ts';
-import { exit } from './stopping.ts';
+import { createRequire } from 'node:module';
 
-function failure(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Failed;
-  // Anything unforeseen is a fault in rtrelay, and its stack is what a report needs.
-  if (error instanceof RtrelayError || systemCode(error)?.match(/^E[A-Z]+$/))
-    note((error as Error).message || reason(error));
-  else console.error('rtrelay: internal error:', error);
-  return Exit.Failed;
-}
-
-process.stdout.on('error', (error) => {
-  // The reader has what it wants, as with `| head`.
-  if (systemCode(error) === 'EPIPE') process.exit(process.exitCode ?? Exit.Done);
-  note(`cannot write the output: ${reason(error)}`);
-  process.exit(Exit.Failed);
-});
-process.stderr.on('error', () => {});
-process.on('uncaughtException', (error) => process.exit(failure(error)));
-
-try {
-  await createProgram((code) => {
-    process.exitCode = code;
-  }).parseAsync();
-} catch (error) {
-  process.exitCode = failure(error);
-}
-await exit();
+// To `import` it, Node.js would first search all of its text for exports.
+createRequire(import.meta.url)('../../dist/cli/command.cjs');

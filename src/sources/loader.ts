@@ -21,13 +21,15 @@ export interface Loadable<Content> {
 /** Names such a module by its path under dist/. */
 export interface Reader<Content> {
   readonly module: string;
+  /** An entry point that has the module built in, and so starts sooner. */
+  readonly thread?: string;
   /** Passed to its `read`. */
   readonly argument?: unknown;
   /** Never set. It carries the type. */
   readonly content?: Content;
 }
 
-export const EXPORT_READER: Reader<Export> = { module: 'formats/read.js' };
+export const EXPORT_READER: Reader<Export> = { module: 'formats/read.js', thread: 'sources/export-thread.cjs' };
 export const SLURM_READER: Reader<Slurm> = { module: 'formats/slurm.js' };
 
 export interface Validators {
@@ -90,7 +92,7 @@ export function runLoader<Content>(
     signal?.throwIfAborted();
     const workerData = { job, reader: { ...reader, module: new URL(reader.module, DIST).href } };
     // Flags meant for the embedding program, such as --input-type, can keep a thread from starting.
-    const worker = new Worker(new URL('sources/loader-thread.js', DIST), { workerData, execArgv: [] });
+    const worker = new Worker(new URL(reader.thread ?? 'sources/loader-thread.js', DIST), { workerData, execArgv: [] });
     const abort = (): void => reject(signal?.reason);
     const died = (why: string): void => reject(new InputError('unreadable', `the loader thread died: ${why}`));
     const deadline = clock.after(timeout * 1000, () =>
