@@ -1,5 +1,5 @@
 // The last step of the build. Node.js takes far longer to load a few hundred modules than one file with the same code,
-// so the command and the thread that reads exports are each joined into one. The library stays as tsc wrote it.
+// so the command and the threads that it waits for are each joined into one. The library stays as tsc wrote it.
 //
 // The bundles are CommonJS, in which a package is loaded only when the module that imports it is first used. Packages
 // stay in node_modules, where they can be audited and updated.
@@ -21,7 +21,7 @@ const keepModuleUrls = {
 };
 
 await build({
-  entryPoints: ['src/cli/command.ts', 'src/sources/export-thread.ts'],
+  entryPoints: ['src/cli/command.ts', 'src/sources/export-thread.ts', 'src/routes/tally-thread.ts'],
   outdir: 'dist',
   outbase: 'src',
   outExtension: { '.js': '.cjs' },

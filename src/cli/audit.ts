@@ -84,6 +84,7 @@ export async function audit(source: string, routes: string, flags: AuditFlags): 
   const auditing = auditTables(loading, routes === '-' ? process.stdin : routes, {
     ...flags,
     needsRoutes: true,
+    mayUseThread: true,
     onRoutes: list ? lister(list === true ? 'json' : list) : undefined,
     onProgress: (count) => progress(`reading ${name}: ${count.toLocaleString('en')} routes`),
     // So that it is known even if the reader of a list closes the pipe early.

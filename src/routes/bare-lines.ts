@@ -2,8 +2,7 @@
 // ADDRESS LENGTH ASN, and the dumps of RIS, pyasn, CAIDA and bgpdump.
 
 import { isHashComment } from '../formats/header.ts';
-import { addressBits, scanAddress, scanPrefix, scanPrefixAt } from '../table/prefix.ts';
-import { scanAsn } from '../table/records.ts';
+import { addressBits, scanAddress, scanAddressAt, scanLengthAt, scanPrefix, scanPrefixAt } from '../table/prefix.ts';
 import { BAR, readBgpdump } from './bgpdump.ts';
 import type { RouteEvents } from './route.ts';
 import type { RouteMaker } from './route-maker.ts';
@@ -19,6 +18,7 @@ const CLASSES = Uint8Array.from({ length: 256 }, (_, byte) => {
 
 const MOST_WORDS = 3;
 const TAB = 0x09;
+const SLASH = 0x2f;
 /** So many origins that count up from 1 are more likely the numbers of the lines. */
 const COUNTING = 3;
 /** `uniq -c` aligns its counts right in this many columns. */
@@ -33,6 +33,21 @@ export const AMBIGUOUS =
 
 /** What is known of lines like NUMBER PREFIX NUMBER, which a RIS dump has, and so has any list with an index or a count. */
 export type RisEvidence = 'banner' | 'none' | 'against';
+
+function isGap(bytes: Buffer, at: number, end: number): boolean {
+  return at >= 0 && at < end && CLASSES[bytes[at]] === Class.Gap;
+}
+
+/** One to nine digits, or -1. */
+function numberIn(bytes: Buffer, start: number, end: number): number {
+  let value = start < end ? 0 : -1;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at] - 0x30;
+    if (digit >>> 0 > 9 || value >= 1e8) return -1;
+    value = value * 10 + digit;
+  }
+  return value;
+}
 
 export class BareLines {
   readonly #maker: RouteMaker;
@@ -56,10 +71,8 @@ export class BareLines {
 
   /** Reports the line's routes, or returns what is wrong. A comment has none. */
   read(bytes: Buffer, start: number, end: number, ris: RisEvidence, leastWords = 2): string | undefined {
-    // The commonest line, PREFIX ASN with nothing around it, needs no splitting.
-    const gap = leastWords === 2 ? scanPrefixAt(bytes, start, end, this.#maker.route.prefix) : -1;
-    if (gap >= 0 && gap < end && CLASSES[bytes[gap]] === Class.Gap && scanAsn(bytes, gap + 1, end) >= 0)
-      return this.#maker.withOrigin(bytes, gap + 1, end);
+    if (this.readPlain(bytes, start, end, leastWords, MOST_WORDS)) return undefined;
+    if (ris === 'banner' && this.#readPlainRis(bytes, start, end)) return undefined;
     this.#bytes = bytes;
     const count = this.#split(start, end);
     if (count === 0)
@@ -84,6 +97,32 @@ export class BareLines {
     if (prefix.length < 0 || prefix.length > bits) return `the length must be from 0 to ${bits}`;
     this.#unlikeThousands++;
     return count === MOST_WORDS ? this.#origin(2) : this.#originsWithCommas(end);
+  }
+
+  /**
+   * The commonest lines need no splitting: PREFIX ASN and ADDRESS LENGTH ASN, with single gaps and nothing wrong.
+   * Reports the route of such a line. For any other it reports nothing, and returns false.
+   */
+  readPlain(bytes: Buffer, start: number, end: number, leastWords: number, mostWords: number): boolean {
+    const { prefix } = this.#maker.route;
+    const after = scanAddressAt(bytes, start, end, prefix);
+    const words = isGap(bytes, after, end) ? 3 : after >= 0 && bytes[after] === SLASH ? 2 : 0;
+    if (words < leastWords || words > mostWords) return false;
+    const gap = scanLengthAt(bytes, after + 1, end, prefix);
+    if (!isGap(bytes, gap, end)) return false;
+    const digits = bytes[gap + 1] === 0x41 && bytes[gap + 2] === 0x53 ? gap + 3 : gap + 1; // After AS.
+    if (!this.#maker.withPlainOrigin(numberIn(bytes, digits, end))) return false;
+    if (words === 3) this.#unlikeThousands++;
+    return true;
+  }
+
+  /** Likewise for ASN PREFIX PEERS. */
+  #readPlainRis(bytes: Buffer, start: number, end: number): boolean {
+    let first = start;
+    while (first < end && CLASSES[bytes[first]] === Class.Word) first++;
+    const second = isGap(bytes, first, end) ? scanPrefixAt(bytes, first + 1, end, this.#maker.route.prefix) : -1;
+    if (!isGap(bytes, second, end) || numberIn(bytes, second + 1, end) < 0) return false;
+    return this.#maker.withPlainOrigin(numberIn(bytes, start, first));
   }
 
   #origin(word: number): string | undefined {
@@ -159,14 +198,7 @@ export class BareLines {
     return count;
   }
 
-  /** Up to nine digits, or -1. */
   #number(word: number): number {
-    let value = 0;
-    for (let at = this.#starts[word]; at < this.#ends[word]; at++) {
-      const digit = this.#bytes[at] - 0x30;
-      if (digit >>> 0 > 9 || value >= 1e8) return -1;
-      value = value * 10 + digit;
-    }
-    return value;
+    return numberIn(this.#bytes, this.#starts[word], this.#ends[word]);
   }
 }

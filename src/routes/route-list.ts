@@ -129,6 +129,8 @@ export class RouteListReader implements RouteReader {
       this.#open = undefined;
     } else if (start === end || isHashComment(bytes, start, end)) {
       return undefined;
+    } else if (bare === 'pair' && this.#bare.readPlain(bytes, start, end, header.width, 2)) {
+      return undefined;
     } else {
       whole = header.split(row, bytes, start, end);
     }

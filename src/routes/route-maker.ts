@@ -63,6 +63,15 @@ export class RouteMaker {
     return undefined;
   }
 
+  /** As `withOrigin`, for an ASN that was written in plain digits, or -1. It only says whether it made a route. */
+  withPlainOrigin(asn: number): boolean {
+    const { route } = this;
+    if (asn < 0 || hasHostBits(route.prefix)) return false;
+    route.path = route.peer = route.peerAs = undefined;
+    this.#report(asn);
+    return true;
+  }
+
   /** For the prefix that has been read into `route`. `localAs` is the origin if the path gives none of its own. */
   withPath(path: AsPath, peer: string | undefined, peerAs: number | undefined, localAs?: number): string | undefined {
     const { route } = this;

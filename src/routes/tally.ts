@@ -8,7 +8,7 @@ import { NO_ORIGIN } from '../table/origin.ts';
 import type { Family } from '../table/prefix.ts';
 import { NEVER } from '../table/records.ts';
 import { announceOrder } from '../table/sort.ts';
-import { compareRows, VrpBuffer } from '../table/vrp-set.ts';
+import { compareRows, VrpBuffer, type VrpRows } from '../table/vrp-set.ts';
 import type { Pairs, Tally } from './pairs.ts';
 import { readRoutes } from './read-routes.ts';
 import type { Route } from './route.ts';
@@ -18,6 +18,38 @@ const LEAST_MERGE = 2 ** 20;
 const EXAMPLES = 10;
 /** With this many bad lines and no route yet, it is some other kind of file. */
 const HOPELESS = 1000;
+
+/**
+ * Copies rows and their counts, in `order`, to the places after the end of `pairs`. Nothing here depends on what is
+ * read, so the processor waits for many rows at once.
+ */
+function gather(
+  { words, width }: VrpRows,
+  counts: Column,
+  order: Uint32Array,
+  pairs: VrpRows,
+  routes: Uint32Array,
+): void {
+  const { words: sorted, size } = pairs;
+  for (let at = 0; at < order.length; at++) {
+    for (let word = 0; word < width; word++) sorted[(size + at) * width + word] = words[order[at] * width + word];
+    routes[size + at] = counts.at(order[at]);
+  }
+}
+
+/** Of the `count` rows after the end of `pairs`, adds each repeat to the row before it. Returns the new size. */
+function mergeRepeats({ words, width, size }: VrpRows, routes: Uint32Array, count: number): number {
+  let next = size;
+  for (let row = size; row < size + count; row++) {
+    if (next > 0 && compareRows(words, (next - 1) * width, words, row * width, width) === 0) {
+      routes[next - 1] += routes[row];
+      continue;
+    }
+    for (let word = 0; word < width; word++) words[next * width + word] = words[row * width + word];
+    routes[next++] = routes[row];
+  }
+  return next;
+}
 
 /** Collects a row per route, and merges repeats whenever the rows have doubled. */
 class PairCounter {
@@ -51,17 +83,13 @@ class PairCounter {
 
   *sorted(): Steps<Pairs> {
     const rows = this.#rows;
-    const { words, width, size } = rows;
     const order = yield* announceOrder(rows);
-    const pairs = new VrpBuffer(rows.family, size);
-    const routes = new Uint32Array(size);
-    yield* inSteps(0, size, (from, to) => {
-      for (let at = from; at < to; at++) {
-        const row = order[at];
-        if (at === 0 || compareRows(words, order[at - 1] * width, words, row * width, width) !== 0)
-          pairs.copy(rows, row, 0);
-        routes[pairs.size - 1] += this.#routes.at(row);
-      }
+    const pairs = new VrpBuffer(rows.family, rows.size);
+    const routes = new Uint32Array(rows.size);
+    pairs.expires.fill(NEVER);
+    yield* inSteps(0, rows.size, (from, to) => {
+      gather(rows, this.#routes, order.subarray(from, to), pairs, routes);
+      pairs.size = mergeRepeats(pairs, routes, to - from);
     });
     if (pairs.size <= MAX_PAIRS) return { ...pairs.finish(), routes: routes.slice(0, pairs.size) };
     throw new InputError(

@@ -18,10 +18,11 @@ export interface Loadable<Content> {
   read(chunks: Chunks, argument?: unknown): Promise<Content>;
 }
 
-/** Names such a module by its path under dist/. */
+/** Both paths are under dist/. */
 export interface Reader<Content> {
-  readonly module: string;
-  /** An entry point that has the module built in, and so starts sooner. */
+  /** Such a module. */
+  readonly module?: string;
+  /** Instead, an entry point that has its `Loadable` built in, and so starts sooner. */
   readonly thread?: string;
   /** Passed to its `read`. */
   readonly argument?: unknown;
@@ -29,7 +30,7 @@ export interface Reader<Content> {
   readonly content?: Content;
 }
 
-export const EXPORT_READER: Reader<Export> = { module: 'formats/read.js', thread: 'sources/export-thread.cjs' };
+export const EXPORT_READER: Reader<Export> = { thread: 'sources/export-thread.cjs' };
 export const SLURM_READER: Reader<Slurm> = { module: 'formats/slurm.js' };
 
 export interface Validators {
@@ -90,7 +91,7 @@ export function runLoader<Content>(
   let cleanUp = (): void => {};
   return new Promise<Loaded<Content> | undefined>((resolve, reject) => {
     signal?.throwIfAborted();
-    const workerData = { job, reader: { ...reader, module: new URL(reader.module, DIST).href } };
+    const workerData = { job, reader: { ...reader, module: reader.module && new URL(reader.module, DIST).href } };
     // Flags meant for the embedding program, such as --input-type, can keep a thread from starting.
     const worker = new Worker(new URL(reader.thread ?? 'sources/loader-thread.js', DIST), { workerData, execArgv: [] });
     const abort = (): void => reject(signal?.reason);

@@ -149,21 +149,30 @@ function scanIpv6(bytes: Uint8Array, start: number, end: number, into: PrefixSlo
   return at;
 }
 
+/** Reads an address of either family, and leaves the length as it was. */
+export function scanAddressAt(bytes: Uint8Array, start: number, end: number, into: PrefixSlot): number {
+  const after = scanIpv4(bytes, start, end, into);
+  return after < 0 ? scanIpv6(bytes, start, end, into) : after;
+}
+
+/** Reads the length for the address that `into` holds. */
+export function scanLengthAt(bytes: Uint8Array, start: number, end: number, into: PrefixSlot): number {
+  let at = start;
+  let length = 0;
+  for (; at < end && at - start < 3 && (bytes[at] - 0x30) >>> 0 <= 9; at++) length = length * 10 + bytes[at] - 0x30;
+  into.length = length;
+  return at > start && length <= addressBits(into.family) ? at : -1;
+}
+
 /** Reads ADDRESS/LENGTH. Host bits are left for the caller to judge. */
 export function scanPrefixAt(bytes: Uint8Array, start: number, end: number, into: PrefixSlot): number {
-  let slash = scanIpv4(bytes, start, end, into);
-  if (slash < 0) slash = scanIpv6(bytes, start, end, into);
-  if (slash < 0 || slash === end || bytes[slash] !== SLASH) return -1;
-  let at = slash + 1;
-  let length = 0;
-  for (; at < end && at - slash <= 3 && (bytes[at] - 0x30) >>> 0 <= 9; at++) length = length * 10 + bytes[at] - 0x30;
-  into.length = length;
-  return at > slash + 1 && length <= addressBits(into.family) ? at : -1;
+  const slash = scanAddressAt(bytes, start, end, into);
+  return slash < 0 || slash === end || bytes[slash] !== SLASH ? -1 : scanLengthAt(bytes, slash + 1, end, into);
 }
 
 /** Whether all of `start` to `end` is a bare address. It is read as a prefix of full length. */
 export function scanAddress(bytes: Uint8Array, start: number, end: number, into: PrefixSlot): boolean {
-  if (scanIpv4(bytes, start, end, into) !== end && scanIpv6(bytes, start, end, into) !== end) return false;
+  if (scanAddressAt(bytes, start, end, into) !== end) return false;
   into.length = addressBits(into.family);
   return true;
 }

@@ -185,7 +185,7 @@ function gather(rows: VrpRows, order: Uint32Array, from: number, to: number, set
     const repeat = next > 0 && compareRows(words, row * width, sortedWords, (next - 1) * width, width) === 0;
     const place = repeat ? next - 1 : next++;
     for (let word = 0; word < width; word++) sortedWords[place * width + word] = words[row * width + word];
-    if (expires[row] < sortedExpires[place]) continue;
+    if (repeat && expires[row] < sortedExpires[place]) continue;
     sortedExpires[place] = expires[row];
     sortedAnchors[place] = anchors[row];
   }

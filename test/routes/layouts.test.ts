@@ -237,3 +237,40 @@ test.each([
     warning: expect.fail,
   });
 });
+
+test('a line that needs no splitting is read as it would be with splitting', async () => {
+  const mostly = (usual: string[], odd: string[]) =>
+    fc.oneof({ weight: 6, arbitrary: fc.constantFrom(...usual) }, fc.constantFrom(...odd));
+  const address = mostly(['10.0.0.0', '2001:db8::', '::'], ['10.0.0.1', '10.0.0', '010.0.0.0', '::1.2.3.4', 'AS1', '']);
+  const length = mostly(['8', '32'], ['0', '33', '128', '129', '024', '0024', '8.0', '']);
+  const asn = mostly(
+    ['64496', 'AS64496', '0', '999999999'],
+    ['4294967295', '4294967296', '0064496', '64496.0', '1.10', '64,496', '1_2', '{1}', 'as1', 'AS', '1#', '-1', ''],
+  );
+  const line = (gap: string) => {
+    const between = mostly([gap], [' ', '\t', ',', ';', '|', '  ', '/', '#']);
+    const slash = fc.constant('/');
+    return fc.oneof(
+      fc.tuple(address, slash, length, between, asn),
+      fc.tuple(address, between, length, between, asn),
+      fc.tuple(asn, between, address, slash, length, between, length),
+    );
+  };
+  const headers = ['# routes', '% RIS', 'prefix,asn', 'asn,prefix', 'address,length,asn', 'origin,prefix,peers'];
+  const lists = fc
+    .constantFrom(' ', '\t', ',', ';')
+    .chain((gap) =>
+      fc.tuple(fc.constantFrom(...headers.map((header) => header.replaceAll(',', gap))), fc.array(line(gap))),
+    );
+  // Messages quote the line.
+  const outcome = (text: string) =>
+    found(text)
+      .then(String, String)
+      .then((result) => result.replaceAll(' ', ''));
+  const property = fc.asyncProperty(lists, async ([header, rows]) => {
+    const text = (ending: string) => `${header}\n${rows.map((row) => row.join('') + ending).join('')}`;
+    // A space at its end sends a line the long way.
+    expect(await outcome(text('\n'))).toBe(await outcome(text(' \n')));
+  });
+  await fc.assert(property, { ...SEED, numRuns: 500 });
+});
