@@ -1,37 +1,44 @@
-// The last step of the build. Node.js takes far longer to load a few hundred modules than one file with the same code,
-// so the command and the threads that it waits for are each joined into one. The library stays as tsc wrote it.
+// A step of the build, after tsc. Node.js takes far longer to load a few hundred ES modules than a few CommonJS files
+// with the same code, so the command and the thread that reads exports run from dist/bundle/. The library stays as tsc
+// wrote it, and packages stay in node_modules, where they can be audited and updated.
 //
-// The bundles are CommonJS, in which a package is loaded only when the module that imports it is first used. Packages
-// stay in node_modules, where they can be audited and updated.
+// Rollup leaves each `const` as it is. A bundler that makes a `var` of it keeps V8 from folding it into the hot loops.
 
-import { readFileSync } from 'node:fs';
-import { relative } from 'node:path';
-import { build } from 'esbuild';
+import { rmSync } from 'node:fs';
+import { isAbsolute, relative } from 'node:path';
+import { rollup } from 'rollup';
 
-/** Modules find files from their own place, so each is given the URL that it has in dist/ outside the bundle. */
+const ENTRIES = ['dist/cli/command.js', 'dist/sources/export-thread.js'];
+const FOLDER = 'dist/bundle';
+
+/** Modules find files from their own place, so each keeps the URL that it has outside the bundle. */
 const keepModuleUrls = {
   name: 'keep-module-urls',
-  setup({ onLoad }) {
-    onLoad({ filter: /\.ts$/ }, ({ path }) => {
-      const place = JSON.stringify(relative('src', path).replace(/\.ts$/, '.js'));
-      const contents = readFileSync(path, 'utf8').replaceAll('import.meta.url', `new URL(${place}, distUrl).href`);
-      return { contents, loader: 'ts' };
-    });
+  resolveImportMeta(property, { moduleId }) {
+    if (property !== 'url') this.error(`${moduleId} uses import.meta.${property}; use import.meta.url`);
+    const place = JSON.stringify(relative(FOLDER, moduleId));
+    return `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${place})).href`;
   },
 };
 
-await build({
-  entryPoints: ['src/cli/command.ts', 'src/sources/export-thread.ts', 'src/routes/tally-thread.ts'],
-  outdir: 'dist',
-  outbase: 'src',
-  outExtension: { '.js': '.cjs' },
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  target: 'node20',
-  format: 'cjs',
-  supported: { 'dynamic-import': false },
-  banner: { js: `'use strict';\nconst distUrl = new URL('../', require('node:url').pathToFileURL(__filename));` },
-  plugins: [keepModuleUrls],
-  logOverride: { 'empty-import-meta': 'error' },
-});
+rmSync(FOLDER, { recursive: true, force: true });
+// One at a time, since code that entries share would be cut into more files.
+for (const input of ENTRIES) {
+  const bundle = await rollup({
+    input,
+    external: (name) => !name.startsWith('.') && !isAbsolute(name) && name !== input,
+    treeshake: false,
+    // What `this` is in the helpers that tsc puts at the top of a module.
+    context: 'globalThis',
+    plugins: [keepModuleUrls],
+  });
+  await bundle.write({
+    dir: FOLDER,
+    format: 'cjs',
+    entryFileNames: '[name].cjs',
+    chunkFileNames: '[name]-[hash].cjs',
+    dynamicImportInCjs: false,
+    generatedCode: 'es2015',
+  });
+  await bundle.close();
+}

@@ -4,7 +4,6 @@ import { readRoutes } from '../routes/read-routes.ts';
 import type { Route } from '../routes/route.ts';
 import { type Routes, withRoutes } from '../routes/route-input.ts';
 import { requireRoutes, tallyRoutes } from '../routes/tally.ts';
-import { isWorthAThread, tallyFile } from '../routes/tally-file.ts';
 import { InputError, quote } from '../runtime/errors.ts';
 import { runSliced, type Steps } from '../runtime/slices.ts';
 import { type PathResult, PathVerifier, ROLES, type Role } from '../table/aspa-path.ts';
@@ -52,11 +51,6 @@ interface Settings {
   readonly signal?: AbortSignal;
   /** @internal */
   readonly needsRoutes?: boolean;
-  /**
-   * Whether a large file may be read on a thread of its own. `signal` does not stop that.
-   * @internal
-   */
-  readonly mayUseThread?: boolean;
   /** @internal */
   onProgress?(routes: number): void;
   /**
@@ -90,18 +84,8 @@ interface Assessment {
   readonly summary: OriginSummary;
 }
 
-interface Tables {
-  readonly today: Table;
-  readonly proposed?: Table;
-}
-
-async function indexesOf({ today, proposed }: Tables): Promise<{ today: OriginIndex; proposed?: OriginIndex }> {
-  const index = await runSliced(OriginIndex.of(today));
-  return { today: index, proposed: proposed && (await runSliced(OriginIndex.of(proposed, index))) };
-}
-
-function* assess(tally: Tally, index: OriginIndex, policy: Policy, defaultCovers: boolean): Steps<Assessment> {
-  const verdicts = yield* judgeAll(tally, index);
+function* assess(tally: Tally, table: Table, policy: Policy, defaultCovers: boolean): Steps<Assessment> {
+  const verdicts = yield* judgeAll(tally, yield* OriginIndex.of(table));
   const cover = yield* findCover(tally, verdicts, defaultCovers);
   return { verdicts, cover, summary: yield* summarise(tally, verdicts, cover, policy) };
 }
@@ -137,7 +121,11 @@ function resultOf(
  * The tables may still be loading: unless paths are verified, the routes are read meanwhile.
  * @internal
  */
-export function auditTables(loading: Promise<Tables>, routes: Routes, settings: Settings): Promise<AuditReport> {
+export function auditTables(
+  loading: Promise<{ today: Table; proposed?: Table }>,
+  routes: Routes,
+  settings: Settings,
+): Promise<AuditReport> {
   const { policy = 'drop', role, localAs, defaultCovers = false, onRoutes, onProgress, signal } = settings;
   return withRoutes(routes, onRoutes !== undefined, async (open) => {
     let count = 0;
@@ -152,19 +140,14 @@ export function auditTables(loading: Promise<Tables>, routes: Routes, settings: 
     const verify = ({ path, peerAs }: Route): PathResult | undefined =>
       path && role && verifier && verifyPath(verifier, path, role, peerAs, localAs);
     const paths = role && new PathCounter();
-    // Paths are verified as they are read, and a list needs the same file again, even if it is replaced meanwhile.
-    const apart =
-      settings.mayUseThread && !role && !onRoutes && typeof routes === 'string' && (await isWorthAThread(routes));
-    const tallying = apart
-      ? tallyFile(routes, localAs, onProgress)
-      : tallyRoutes(read(), localAs, (route) => {
-          count++;
-          paths?.count(verify(route));
-        });
-    const [tally, indexes] = await Promise.all([tallying, loading.then(indexesOf)]);
+    const tally = await tallyRoutes(read(), localAs, (route) => {
+      count++;
+      paths?.count(verify(route));
+    });
+    const tables = await loading;
     if (settings.needsRoutes) requireRoutes(tally);
-    const today = await runSliced(assess(tally, indexes.today, policy, defaultCovers));
-    const proposed = indexes.proposed && (await runSliced(assess(tally, indexes.proposed, policy, defaultCovers)));
+    const today = await runSliced(assess(tally, tables.today, policy, defaultCovers));
+    const proposed = tables.proposed && (await runSliced(assess(tally, tables.proposed, policy, defaultCovers)));
     const { skipped, badLines, warnings } = tally;
     const impact = proposed && {
       proposed: proposed.summary,

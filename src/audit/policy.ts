@@ -3,9 +3,8 @@
 import { originAt, type Tally } from '../routes/pairs.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { type OriginState, stateOf } from '../table/origin.ts';
-import { prefixSlot } from '../table/prefix.ts';
-import { VrpIndex } from '../table/vrp-index.ts';
-import { lengthAt, prefixAt, VrpBuffer, type VrpSet } from '../table/vrp-set.ts';
+import { covers, prefixSlot } from '../table/prefix.ts';
+import { compareRows, findVrp, lengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
 import { FAMILIES, type PerPair, perPair } from './impact.ts';
 
 /** The three route server modes of draft-ietf-sidrops-route-server-rpki-light, and draft-sriram-sidrops-drop-invalid-policy. */
@@ -31,32 +30,69 @@ export function drops(policy: Policy, state: OriginState, cover: number): boolea
   return policy === 'drop' || (cover & (policy === 'disr' ? Cover.Any : Cover.SamePrefix)) !== 0;
 }
 
-function* findCoverIn(pairs: VrpSet, verdicts: Uint8Array, cover: Uint8Array, defaultCovers: boolean): Steps<void> {
-  const usable = new VrpBuffer(pairs.family, pairs.size);
-  yield* inSteps(0, pairs.size, (from, to) => {
-    for (let row = from; row < to; row++) if (stateOf(verdicts[row]) !== 'invalid') usable.copy(pairs, row, 0);
-  });
-  const index = yield* VrpIndex.of(usable);
-  const prefix = prefixSlot();
-  yield* inSteps(0, pairs.size, (from, to) => {
-    for (let row = from; row < to; row++) {
-      if (stateOf(verdicts[row]) !== 'invalid') continue;
-      const origin = originAt(pairs, row);
-      prefixAt(pairs, row, prefix);
-      for (let run = index.firstCovering(prefix); run >= 0; run = index.nextCovering(run, prefix)) {
-        const length = lengthAt(usable, run);
-        if (length === 0 && prefix.length > 0 && !defaultCovers) continue;
-        const sameOrigin = origin !== null && originAt(usable, run) !== null && index.findInRun(run, origin) >= 0;
-        cover[row] |=
-          Cover.Any | (length === prefix.length ? Cover.SamePrefix : 0) | (sameOrigin ? Cover.SameOrigin : 0);
-      }
+/**
+ * Walks the pairs from the lowest address, which is the last row. Prefixes of one length do not overlap, so of each
+ * length only the latest valid or not-found one can cover the pair at hand.
+ */
+class CoverWalk {
+  readonly #pairs: VrpSet;
+  readonly #verdicts: Uint8Array;
+  readonly #defaultCovers: boolean;
+  /** By length, that prefix's row, or -1. */
+  readonly #latest = new Int32Array(129).fill(-1);
+  readonly #inner = prefixSlot();
+  readonly #outer = prefixSlot();
+  /** This row and those after it have been noted in `#latest`. */
+  #noted: number;
+
+  constructor(pairs: VrpSet, verdicts: Uint8Array, defaultCovers: boolean) {
+    this.#pairs = pairs;
+    this.#verdicts = verdicts;
+    this.#defaultCovers = defaultCovers;
+    this.#noted = pairs.size;
+  }
+
+  /** To be called for every row in turn, from the last. */
+  coverOf(row: number): number {
+    if (row < this.#noted) this.#noteNext();
+    if (this.#isUsable(row)) return 0;
+    const pairs = this.#pairs;
+    const { words, width } = pairs;
+    // Rows with the same address may cover this one and yet come later.
+    while (this.#noted > 0 && compareRows(words, (this.#noted - 1) * width, words, row * width, width - 2) === 0)
+      this.#noteNext();
+    const inner = prefixAt(pairs, row, this.#inner);
+    const origin = originAt(pairs, row);
+    let cover = 0;
+    for (let length = this.#defaultCovers || inner.length === 0 ? 0 : 1; length <= inner.length; length++) {
+      const latest = this.#latest[length];
+      if (latest < 0 || !covers(prefixAt(pairs, latest, this.#outer), inner)) continue;
+      cover |= Cover.Any | (length === inner.length ? Cover.SamePrefix : 0);
+      const same = origin === null ? -1 : findVrp(pairs, this.#outer, 0, origin);
+      if (same >= 0 && this.#isUsable(same)) cover |= Cover.SameOrigin;
     }
-  });
+    return cover;
+  }
+
+  #noteNext(): void {
+    const row = --this.#noted;
+    if (this.#isUsable(row)) this.#latest[lengthAt(this.#pairs, row)] = row;
+  }
+
+  #isUsable(row: number): boolean {
+    return stateOf(this.#verdicts[row]) !== 'invalid';
+  }
 }
 
 /** Each pair's `Cover`. */
 export function* findCover(tally: Tally, verdicts: PerPair, defaultCovers: boolean): Steps<PerPair> {
   const cover = perPair(tally);
-  for (const family of FAMILIES) yield* findCoverIn(tally[family], verdicts[family], cover[family], defaultCovers);
+  for (const family of FAMILIES) {
+    const [column, last] = [cover[family], tally[family].size - 1];
+    const walk = new CoverWalk(tally[family], verdicts[family], defaultCovers);
+    yield* inSteps(0, last + 1, (from, to) => {
+      for (let row = last - from; row > last - to; row--) column[row] = walk.coverOf(row);
+    });
+  }
   return cover;
 }

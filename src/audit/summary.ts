@@ -3,7 +3,7 @@
 import { originAt, type Tally } from '../routes/pairs.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import type { FailingHop, PathResult } from '../table/aspa-path.ts';
-import { type InvalidReason, reasonOf, stateOf } from '../table/origin.ts';
+import { type InvalidReason, reasonOf, stateOf, Verdict } from '../table/origin.ts';
 import { FAMILIES, type PerPair } from './impact.ts';
 import { Cover, drops, type Policy } from './policy.ts';
 
@@ -64,19 +64,22 @@ export function* summarise(tally: Tally, verdicts: PerPair, cover: PerPair, poli
   };
   for (const family of FAMILIES) {
     const [pairs, counts, verdict, covered] = [tally[family], families[family], verdicts[family], cover[family]];
+    const byVerdict = new Float64Array(Verdict.Match + 1);
     yield* inSteps(0, pairs.size, (from, to) => {
       for (let row = from; row < to; row++) {
         const routes = pairs.routes[row];
-        const state = stateOf(verdict[row]);
-        const reason = reasonOf(verdict[row]);
-        counts.routes += routes;
-        counts[COUNT_OF_STATE[state]] += routes;
-        if (drops(policy, state, covered[row])) counts.dropped += routes;
-        if (!reason) continue;
-        reasons[reason] += routes;
+        byVerdict[verdict[row]] += routes;
+        if (stateOf(verdict[row]) !== 'invalid') continue;
+        if (drops(policy, 'invalid', covered[row])) counts.dropped += routes;
         countInvalid(originAt(pairs, row), routes, covered[row]);
       }
     });
+    for (const [each, routes] of byVerdict.entries()) {
+      const reason = reasonOf(each);
+      counts.routes += routes;
+      counts[COUNT_OF_STATE[stateOf(each)]] += routes;
+      if (reason) reasons[reason] += routes;
+    }
   }
   const total = noRoutes();
   for (const name of Object.keys(total) as Array<keyof RouteCounts>)

@@ -3,6 +3,7 @@ import type { Policy } from '../audit/policy.ts';
 import { csvField, pieces } from '../formats/write.ts';
 import { describeSkipped } from '../routes/tally.ts';
 import { locate } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { withSlurm } from '../slurm/with-slurm.ts';
 import type { Role } from '../table/aspa-path.ts';
@@ -84,9 +85,8 @@ export async function audit(source: string, routes: string, flags: AuditFlags): 
   const auditing = auditTables(loading, routes === '-' ? process.stdin : routes, {
     ...flags,
     needsRoutes: true,
-    mayUseThread: true,
     onRoutes: list ? lister(list === true ? 'json' : list) : undefined,
-    onProgress: (count) => progress(`reading ${name}: ${count.toLocaleString('en')} routes`),
+    onProgress: (count) => progress(`reading ${name}: ${figure(count)} routes`),
     // So that it is known even if the reader of a list closes the pipe early.
     onVerdict: ({ newlyInvalid, badLines }) => {
       process.exitCode = badLines > 0 ? Exit.Failed : newlyInvalid ? Exit.No : Exit.Done;

@@ -1,4 +1,4 @@
-// Runs the command line, and ends the process. The build makes command.cjs of this and all that it imports.
+// Runs the command line, and ends the process. `main.ts` loads this as the build has bundled it.
 
 import { CommanderError } from 'commander';
 import { RtrelayError, reason, systemCode } from '../runtime/errors.ts';

@@ -1,5 +1,6 @@
 import { freshnessOf } from '../gate/freshness.ts';
 import { InputError, locate, reason, systemCode } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { parseLocation } from '../sources/location.ts';
 import { type Contents, readSource, standingAlone } from '../sources/read-source.ts';
@@ -42,7 +43,7 @@ export async function read(source: string, flags: ClientFlags): Promise<Contents
   const reading = location
     ? readSource(location, {
         ...(await connectionOptions(flags, [source])),
-        onProgress: (records) => progress(`reading ${name}: ${records.toLocaleString('en')} records`),
+        onProgress: (records) => progress(`reading ${name}: ${figure(records)} records`),
         onWarning: warn,
       })
     : readStandardInput(warn);

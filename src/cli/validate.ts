@@ -1,6 +1,7 @@
 import { readRoutes } from '../routes/read-routes.ts';
 import type { Route } from '../routes/route.ts';
 import { InputError, locate } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { explain, NO_ORIGIN, OriginIndex, stateOf } from '../table/origin.ts';
 import { formatPrefix, type Prefix } from '../table/prefix.ts';
@@ -53,7 +54,7 @@ async function validateStream(index: OriginIndex, line: Line): Promise<number> {
   await readRoutes(process.stdin, events, async () => {
     await print(output);
     output = '';
-    if (!process.stdout.isTTY) progress(`${count.toLocaleString('en')} routes`);
+    if (!process.stdout.isTTY) progress(`${figure(count)} routes`);
   })
     .catch((error) => Promise.reject(locate(error, STANDARD_INPUT)))
     .finally(progress);

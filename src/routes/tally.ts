@@ -91,7 +91,8 @@ class PairCounter {
       gather(rows, this.#routes, order.subarray(from, to), pairs, routes);
       pairs.size = mergeRepeats(pairs, routes, to - from);
     });
-    if (pairs.size <= MAX_PAIRS) return { ...pairs.finish(), routes: routes.slice(0, pairs.size) };
+    // A spread would give each result a shape of its own, and V8 would compile the loops over it again.
+    if (pairs.size <= MAX_PAIRS) return Object.assign(pairs.finish(), { routes: routes.slice(0, pairs.size) });
     throw new InputError(
       'limit',
       `more than the limit of ${MAX_PAIRS.toLocaleString('en')} distinct prefixes and origins`,

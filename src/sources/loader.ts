@@ -30,7 +30,7 @@ export interface Reader<Content> {
   readonly content?: Content;
 }
 
-export const EXPORT_READER: Reader<Export> = { thread: 'sources/export-thread.cjs' };
+export const EXPORT_READER: Reader<Export> = { thread: 'bundle/export-thread.cjs' };
 export const SLURM_READER: Reader<Slurm> = { module: 'formats/slurm.js' };
 
 export interface Validators {

@@ -40,31 +40,40 @@ export class VrpIndex {
 
   static *of(set: VrpSet): Steps<VrpIndex> {
     const index = new VrpIndex(set);
-    const { words, width, size } = set;
-    const links = index.#links;
+    const { size } = set;
     const jumps = index.#jumps;
-    const prefix = prefixSlot();
     let end = size;
     yield* inSteps(0, size, (from, to) => {
-      for (let row = size - 1 - from; row >= size - to; row--) {
-        prefixAt(set, row, prefix);
-        if (row % BLOCK === 0) {
-          index.#samples[row / BLOCK] = topBits(prefix);
-          jumps[(prefix.w0 >>> index.#shift) + 1] = row / BLOCK;
-        }
-        if (row > 0 && compareRows(words, (row - 1) * width, words, row * width, width - 1) === 0) {
-          links[row] = -end;
-          continue;
-        }
-        index.#footprint.add(prefix);
-        let link = end < size ? end : NONE;
-        while (link !== NONE && !index.#holds(link, prefix)) link = links[link];
-        links[row] = link;
-        end = row;
-      }
+      end = index.#addRows(size - to, size - from, end);
     });
     for (let top = 1; top < jumps.length; top++) jumps[top] = Math.min(jumps[top], jumps[top - 1]);
     return index;
+  }
+
+  /** From the last to the first. Takes and returns the first row of the latest run that is complete. */
+  #addRows(first: number, after: number, latestRun: number): number {
+    const { set } = this;
+    const { words, width, size } = set;
+    const links = this.#links;
+    const prefix = prefixSlot();
+    let end = latestRun;
+    for (let row = after - 1; row >= first; row--) {
+      prefixAt(set, row, prefix);
+      if (row % BLOCK === 0) {
+        this.#samples[row / BLOCK] = topBits(prefix);
+        this.#jumps[(prefix.w0 >>> this.#shift) + 1] = row / BLOCK;
+      }
+      if (row > 0 && compareRows(words, (row - 1) * width, words, row * width, width - 1) === 0) {
+        links[row] = -end;
+        continue;
+      }
+      this.#footprint.add(prefix);
+      let link = end < size ? end : NONE;
+      while (link !== NONE && !this.#holds(link, prefix)) link = links[link];
+      links[row] = link;
+      end = row;
+    }
+    return end;
   }
 
   /** The first row of the first run that covers `route`, or -1. */

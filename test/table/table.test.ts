@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { runWhole } from '../../src/runtime/slices.ts';
 import { TableBuilder } from '../../src/table/builder.ts';
 import { applyDelta, compose, diff } from '../../src/table/delta.ts';
-import { expirySpan } from '../../src/table/expiry.ts';
+import { expirySpan, whenExpired } from '../../src/table/expiry.ts';
 import { subtract, unite } from '../../src/table/merge.ts';
 import { parsePrefix } from '../../src/table/prefix.ts';
 import {
@@ -150,4 +150,24 @@ test('merges hold across step boundaries', () => {
       .reverse()
       .join(),
   ).toBe(all.filter((_, index) => index % 3 === 1).join());
+});
+
+test('a number of records have expired at the time of that rank', () => {
+  const never = 2 ** 32 - 1;
+  const time = fc.oneof(
+    fc.integer({ min: 1, max: never }),
+    fc.integer({ min: 65_533, max: 65_538 }),
+    fc.constant(never),
+  );
+  const property = fc.property(fc.array(time), (times) => {
+    const builder = new TableBuilder();
+    for (const [asn, expires] of times.entries())
+      builder.addVrp(parsePrefix(asn % 2 ? '192.0.2.0/24' : '2001:d00::/24'), 24, asn, expires, 0);
+    const table = runWhole(builder.build());
+    const ranked = [...times, never].sort((a, b) => a - b);
+    expect(ranked.map((_, rank) => runWhole(whenExpired(table, rank + 1)))).toEqual(
+      ranked.map((expires) => (expires === never ? Number.POSITIVE_INFINITY : expires)),
+    );
+  });
+  fc.assert(property, SEED);
 });
