@@ -58,20 +58,20 @@ export function* whenExpired(table: Table, count: number): Steps<number> {
   const columns = expiryColumns(table);
   let time = 0;
   let left = count;
-  // The time is found by counting, first its high half and then its low one. That needs no sort and no copy.
-  for (const shift of [16, 0]) {
-    const counts = new Int32Array(2 ** 16);
+  // The time is found a byte at a time, from the highest, by counting. That needs no sort and no copy.
+  for (let shift = 24; shift >= 0; shift -= 8) {
+    const counts = new Int32Array(256);
     const found = time | 0;
-    const mask = shift === 16 ? 0 : -1 << 16;
+    const mask = shift === 24 ? 0 : -256 << shift;
     for (const column of columns) {
       yield* inSteps(0, column.length, (from, to) => {
         for (let row = from; row < to; row++)
-          if ((column[row] & mask) === found) counts[(column[row] >>> shift) & 0xffff]++;
+          if ((column[row] & mask) === found) counts[(column[row] >>> shift) & 255]++;
       });
     }
-    let half = 0;
-    while (left > counts[half]) left -= counts[half++];
-    time += half * 2 ** shift;
+    let byte = 0;
+    while (left > counts[byte]) left -= counts[byte++];
+    time += byte * 2 ** shift;
   }
   return time === NEVER ? Number.POSITIVE_INFINITY : time;
 }
