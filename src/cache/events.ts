@@ -1,6 +1,7 @@
 // What has happened to the cache, for an operator who comes to it later. It is bounded, and saved.
 
 import type { Order } from '../gate/orders.ts';
+import { figure } from '../runtime/figure.ts';
 import { withdrawals } from '../table/delta.ts';
 import { sizeOf } from '../table/table.ts';
 import { type CacheEvent, EVENT_GROUPS } from './event.ts';
@@ -71,7 +72,7 @@ function* updateNews({ latest, updates }: CacheStatus, previous: CacheStatus | u
   if (!latest || updates === (previous?.updates ?? 0)) return;
   const { serial, table, history } = latest;
   const { delta, cause } = history.at(-1) ?? {};
-  const count = (records: number): string => records.toLocaleString('en');
+  const count = (records: number): string => figure(records);
   const what = delta
     ? `announced ${count(sizeOf(delta.added))} and withdrew ${count(sizeOf(withdrawals(delta)))}, caused by ${cause?.text}`
     : `began a session with ${count(sizeOf(table))} records`;

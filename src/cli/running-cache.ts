@@ -4,11 +4,13 @@ import type { Logger } from 'pino';
 import type { CacheStatus } from '../cache/status.ts';
 import { systemClock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { Service } from '../service/service.ts';
 import { sizeOf } from '../table/table.ts';
 import { type Address, formatAddress } from '../transport/address.ts';
 import { passedSockets } from '../transport/passed-sockets.ts';
 import { fixedConfigOf, liveConfigOf, type StayrtrOverrides } from './load-config.ts';
+import { ReplacedTables } from './replaced-tables.ts';
 import { keepingFixed, type Settings } from './settings.ts';
 import { SystemdNotifier } from './systemd-notifier.ts';
 
@@ -23,8 +25,7 @@ function suggestion(address: Address, signed: boolean): string {
 }
 
 function statusLine({ state, reason: why, snapshot }: CacheStatus): string {
-  const served =
-    snapshot && `serving ${sizeOf(snapshot.table).toLocaleString('en')} records at serial ${snapshot.serial}`;
+  const served = snapshot && `serving ${figure(sizeOf(snapshot.table))} records at serial ${snapshot.serial}`;
   return `${state}: ${[served, why].filter(Boolean).join('; ')}`;
 }
 
@@ -53,6 +54,9 @@ export class RunningCache {
     const showStatus = (): void => void this.#systemd.status(reword(statusLine(service.cache.status)));
     service.cache.on('status', showStatus);
     showStatus();
+    const replaced = new ReplacedTables(systemClock);
+    replaced.serving(service.cache.status.snapshot?.table);
+    service.cache.on('status', () => replaced.serving(service.cache.status.snapshot?.table));
     // Not only once there is a table: systemd would kill a cache whose validator is still starting.
     void this.#systemd.ready();
     const next = service.cache.status.snapshot

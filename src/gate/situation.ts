@@ -2,6 +2,7 @@
 
 import type { LiveRoutes } from '../bmp/state.ts';
 import type { Tally } from '../routes/pairs.ts';
+import { figure } from '../runtime/figure.ts';
 import type { Now } from '../runtime/now.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { Rules } from '../slurm/rules.ts';
@@ -65,7 +66,7 @@ function* heldByMemory(
   }
   const rejected = yield* repeatsRejected(before, after, rejections);
   if (rejected || !freeze) return rejected;
-  const [announced, withdrawn] = [change.added, withdrawals(change)].map((half) => sizeOf(half).toLocaleString('en'));
+  const [announced, withdrawn] = [change.added, withdrawals(change)].map((half) => figure(sizeOf(half)));
   return { check: 'frozen', effect: `change the frozen table (${announced} announced, ${withdrawn} withdrawn)` };
 }
 
