@@ -63,6 +63,8 @@ export interface Inputs {
 const CLOCK_CHECK_SECONDS = 1;
 /** After a decision that failed. */
 const RETRY_SECONDS = 10;
+/** Of deciding again at once. Two or three are needed at most. */
+const MOST_ROUNDS = 10;
 const MOST_WAITING_ORDERS = 16;
 
 interface WaitingOrder extends GivenOrder {
@@ -215,7 +217,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
         await this.#decide(given);
         given?.settle(this.status);
         // A new table is a new baseline, by which the holds that remain are judged at once.
-        while (this.status.decision.validFor === 0) await this.#decide();
+        for (let round = 1; round < MOST_ROUNDS && this.status.decision.validFor === 0; round++) await this.#decide();
         // This can wait until routers have their table.
         const differences = await runSliced(differencesOf(this.status));
         this.#status = { ...this.status, differences };

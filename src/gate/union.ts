@@ -70,11 +70,12 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     }
   }
 
-  // A held member's last good table must not make the whole union stale, if the others can do without it.
-  for (const { member, freshness } of served) {
+  // One stale table, such as the last good one of a held member, must not make the whole union stale if the others
+  // can do without it.
+  const stale = [...served, ...situation.offers].flatMap(({ member, freshness }) => (freshness.fresh ? [] : member));
+  for (const member of stale) {
     const without = changing(members, member.key, undefined);
-    if (!freshness.fresh && members.includes(member) && without.length > 0 && !(yield* judge(without, [])))
-      members = without;
+    if (members.includes(member) && without.length > 0 && !(yield* judge(without, []))) members = without;
   }
   return { passed: members.length > 0 ? members : undefined, passedOver };
 }
