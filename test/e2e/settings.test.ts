@@ -108,7 +108,7 @@ test("Kubernetes's variables are not, but a user's that resemble them are", () =
 });
 
 test("the manual's container can release a hold from its host", async () => {
-  const manual = readFileSync(join(ROOT, 'docs/deploy.md'), 'utf8');
+  const manual = readFileSync(join(ROOT, 'docs/containers.md'), 'utf8');
   const [, variable] = /docker run [^`]*--env (\w+)/.exec(manual) ?? [];
   const [, authorization, path] = /curl -X POST -H "Authorization: (.*)" http:\/\/[^/]+(\S+)/.exec(manual) ?? [];
   const source = fileOf(exportOf(manyVrps(500)));

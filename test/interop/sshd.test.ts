@@ -1,4 +1,4 @@
-// The recipe in docs/routers.md, with a private sshd on a loopback port and the current user in place of rpki.
+// The recipe in docs/sshd.md, with a private sshd on a loopback port and the current user in place of rpki.
 import { mkdirSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
@@ -26,7 +26,7 @@ async function behindSshd(context: TestContext) {
   const [hostKey, identity] = ['host', 'router'].map((name) => join(directory, name));
   for (const path of [hostKey, identity]) await run('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', path]);
   const port = await freePort();
-  const dropIn = recipe("The host's own sshd", 'text')
+  const dropIn = recipe('Setting it up', 'text', 'sshd.md')
     .replaceAll('127.0.0.1:323', `127.0.0.1:${cache.port}`)
     .replace('User rpki', `User ${user}`)
     .replace('/etc/ssh/rpki_authorized_keys', `${identity}.pub`);
@@ -49,7 +49,7 @@ async function behindSshd(context: TestContext) {
 test('rtrclient loads the table through sshd, and BIRD a small one and its update', async (context) => {
   const { cache, target } = await behindSshd(context);
   expect(await rtrclient(context, target)).toEqual(recordsOf(FIRST));
-  // BIRD can hang on an SSH packet of over 4 KiB, and here sshd makes the packets. docs/routers.md warns of it.
+  // BIRD can hang on an SSH packet of over 4 KiB, and here sshd makes the packets. docs/sshd.md warns of it.
   const [first, second] = [FIRST, SECOND].map(({ roas }) => ({ roas: roas.slice(-20) }));
   cache.update(first);
   await cache.published(2);
