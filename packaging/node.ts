@@ -1,4 +1,4 @@
-// The Node.js that the packages carry. docs/install.md says how to move to a newer one.
+// The Node.js that the packages carry. docs/packaging.md says how to move to a newer one.
 
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
