@@ -72,10 +72,9 @@ function* updateNews({ latest, updates }: CacheStatus, previous: CacheStatus | u
   if (!latest || updates === (previous?.updates ?? 0)) return;
   const { serial, table, history } = latest;
   const { delta, cause } = history.at(-1) ?? {};
-  const count = (records: number): string => figure(records);
   const what = delta
-    ? `announced ${count(sizeOf(delta.added))} and withdrew ${count(sizeOf(withdrawals(delta)))}, caused by ${cause?.text}`
-    : `began a session with ${count(sizeOf(table))} records`;
+    ? `announced ${figure(sizeOf(delta.added))} and withdrew ${figure(sizeOf(withdrawals(delta)))}, caused by ${cause?.text}`
+    : `began a session with ${figure(sizeOf(table))} records`;
   yield { kind: 'update', text: `serial ${serial} ${what}`, serial, source: cause?.source };
 }
 

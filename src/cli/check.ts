@@ -1,13 +1,14 @@
 import type { CheckResult } from '../check/conformance/findings.ts';
 import { breaksMust, checkCache, type Report, type VersionSummary } from '../check/conformance/run.ts';
 import { locate } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { formatAddress, parseAddress } from '../transport/address.ts';
 import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { Exit, note, printAll, printJson, progress } from './output.ts';
 
 function heading({ version, spoken, sessionId, serial, records, detail }: VersionSummary): string {
   if (records === undefined) return `version ${version}: ${spoken ? '' : 'not spoken: '}${detail}\n`;
-  return `version ${version}: session ${sessionId}, serial ${serial}, ${records.toLocaleString('en')} records\n`;
+  return `version ${version}: session ${sessionId}, serial ${serial}, ${figure(records)} records\n`;
 }
 
 function line({ status, check, title, level, implied, document, section, detail }: CheckResult): string {

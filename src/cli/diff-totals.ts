@@ -1,10 +1,11 @@
 // The totals that `diff` ends with.
 
+import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
 import type { Delta } from '../table/delta.ts';
 import { countsOf, KIND_NAMES, sizeOf } from '../table/table.ts';
 import { countByTrustAnchor, totalOf } from '../table/trust-anchor-counts.ts';
-import { columns, figure } from './layout.ts';
+import { columns } from './layout.ts';
 
 interface Total {
   readonly added: number;

@@ -2,6 +2,7 @@ import { freshnessOf } from '../gate/freshness.ts';
 import { InputError, locate, reason, systemCode } from '../runtime/errors.ts';
 import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
+import { DEFAULTS } from '../service/defaults.ts';
 import { parseLocation } from '../sources/location.ts';
 import { type Contents, readSource, standingAlone } from '../sources/read-source.ts';
 import { refuseBareAddress } from './bare-address.ts';
@@ -9,7 +10,12 @@ import { type ClientFlags, connectionOptions } from './client-options.ts';
 import { note, progress } from './output.ts';
 
 /** The defaults of `serve`. */
-const AGE_POLICY = { maxAge: 24 * 3600, ignoreExpiry: false, maxDrop: 20, expiryInterval: 60 };
+const AGE_POLICY = {
+  maxAge: DEFAULTS.maxAge,
+  ignoreExpiry: false,
+  maxDrop: DEFAULTS.maxDrop,
+  expiryInterval: DEFAULTS.notifyInterval,
+};
 
 export const STANDARD_INPUT = 'standard input';
 

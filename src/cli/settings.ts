@@ -1,6 +1,6 @@
 // Settles the options of `serve`: a flag beats a variable, which beats the file, which beats the default.
 
-import { InputError, locate } from '../runtime/errors.ts';
+import { locate, refuse } from '../runtime/errors.ts';
 import { type Location, parseLocations } from '../sources/location.ts';
 import { checkSchedule } from '../sources/schedule.ts';
 import { refuseBareAddress } from './bare-address.ts';
@@ -17,10 +17,6 @@ export type Settings = Omit<OptionValues, 'slurm'> & {
   /** What is doubtful about them. */
   readonly warnings: readonly string[];
 };
-
-function refuse(problem: string): never {
-  throw new InputError('invalid-argument', problem);
-}
 
 function fromVariable(name: string, repeatable = false): Given | undefined {
   const origin = variableOf(name);

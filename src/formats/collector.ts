@@ -199,7 +199,7 @@ export class Collector {
     let table: Table = EMPTY_TABLE;
     for (const collector of collectors) table = runWhole(unite(table, runWhole(collector.#builder.build())));
     // Each list is within the limits, but together they may not be.
-    checkLimit('VRPs', table.ipv4.size + table.ipv6.size);
+    checkLimit('VRPs', vrpCount(table));
     checkLimit('router keys', table.routerKeys.length);
     checkLimit('ASPAs', table.aspas.length);
     checkLimit(

@@ -1,6 +1,7 @@
 // SLURM files: version 1 (RFC 8416) and version 2 (draft-ietf-sidrops-aspa-slurm).
 
 import { InputError, quote } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { runWhole } from '../runtime/slices.ts';
 import { TableBuilder } from '../table/builder.ts';
 import { formatPrefix, type Prefix } from '../table/prefix.ts';
@@ -164,7 +165,7 @@ class SlurmReader {
     // No key has such an SKI, so the whole filter matches nothing.
     if (entry.has('SKI') && !ski) return;
     if (this.#filters.push({ kind, name: entry.name, comment: entry.comment, prefix, asn, ski }) > MAX_FILTERS) {
-      throw new InputError('limit', `more than ${MAX_FILTERS.toLocaleString('en')} filters, which is the limit`);
+      throw new InputError('limit', `more than ${figure(MAX_FILTERS)} filters, which is the limit`);
     }
   }
 

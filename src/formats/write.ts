@@ -5,6 +5,7 @@ import { printable } from '../runtime/errors.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import { NEVER } from '../table/records.ts';
 import type { Table } from '../table/table.ts';
+import { vrpCount } from '../table/table.ts';
 import { asnAt, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
 import { UNKNOWN_ANCHOR } from './export.ts';
 
@@ -94,7 +95,7 @@ export function* jsonLists(table: Table, indent: string, unnamed = ''): Iterable
 }
 
 function* json(table: Table, { generated, position }: About): Iterable<string> {
-  const vrps = table.ipv4.size + table.ipv6.size;
+  const vrps = vrpCount(table);
   const metadata = {
     buildtime: generated === undefined ? undefined : isoTime(generated),
     vrps,

@@ -1,5 +1,6 @@
 // Two ways in which a small update can make many routes invalid. Neither needs a list of routes to be seen.
 
+import { figure } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { deltaBetween } from '../table/delta.ts';
@@ -52,7 +53,7 @@ export const excessiveStranding = remembered(function* (
   });
   if (vrpCount(stranded) <= most || origins.size <= MOST_STRANDED_ORIGINS) return undefined;
   const [example] = recordsOf(stranded);
-  const text = `${vrpCount(stranded).toLocaleString('en')} VRPs of ${origins.size.toLocaleString('en')} origins whose routes would then be invalid, such as ${describeRecord(example)} (--max-stranded is ${most})`;
+  const text = `${figure(vrpCount(stranded))} VRPs of ${figure(origins.size)} origins whose routes would then be invalid, such as ${describeRecord(example)} (--max-stranded is ${most})`;
   return { count: vrpCount(stranded), text };
 });
 

@@ -1,6 +1,7 @@
 // Whether an update withdraws too much: of the whole table, of one trust anchor, or of one kind of record.
 
 import { quote } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { deltaBetween, withdrawals } from '../table/delta.ts';
@@ -28,7 +29,7 @@ function excess(lost: Groups, had: Groups, maxDrop: number): string | undefined 
     const count = lost.get(group) ?? 0;
     if (count < leastExcessiveLoss(total, maxDrop)) continue;
     const share = Number(((100 * count) / total).toFixed(1));
-    return `${count.toLocaleString('en')} of ${total.toLocaleString('en')} ${group} (${share}%; --max-drop is ${maxDrop}%)`;
+    return `${figure(count)} of ${figure(total)} ${group} (${share}%; --max-drop is ${maxDrop}%)`;
   }
   return undefined;
 }

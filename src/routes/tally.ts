@@ -2,6 +2,7 @@
 
 import type { Chunks } from '../formats/bytes.ts';
 import { InputError } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import { inSteps, runSliced, runWhole, type Steps } from '../runtime/slices.ts';
 import { Column } from '../table/column.ts';
 import { NO_ORIGIN } from '../table/origin.ts';
@@ -93,10 +94,7 @@ class PairCounter {
     });
     // A spread would give each result a shape of its own, and V8 would compile the loops over it again.
     if (pairs.size <= MAX_PAIRS) return Object.assign(pairs.finish(), { routes: routes.slice(0, pairs.size) });
-    throw new InputError(
-      'limit',
-      `more than the limit of ${MAX_PAIRS.toLocaleString('en')} distinct prefixes and origins`,
-    );
+    throw new InputError('limit', `more than the limit of ${figure(MAX_PAIRS)} distinct prefixes and origins`);
   }
 }
 

@@ -87,3 +87,8 @@ export function locate(error: unknown, where: string): unknown {
 export function unfit(text: string, wanted: string): InputError {
   return new InputError('invalid-argument', `${quote(text)} is not ${wanted}`);
 }
+
+/** Throws for an argument or a setting that cannot be used. */
+export function refuse(problem: string): never {
+  throw new InputError('invalid-argument', problem);
+}

@@ -4,7 +4,7 @@ import { DEFAULT_TIMEOUT } from '../client/options.ts';
 import type { GatePolicy } from '../gate/policy.ts';
 import type { Timers } from '../protocol/pdu.ts';
 import type { Clock } from '../runtime/clock.ts';
-import { InputError } from '../runtime/errors.ts';
+import { refuse } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { OPEN_ADMISSION } from '../server/admission.ts';
 import { parseLocations } from '../sources/location.ts';
@@ -17,10 +17,6 @@ import { DEFAULTS } from './defaults.ts';
 import { PUBLISHED, type PublishedSource } from './published-source.ts';
 import { checkSourceKeys } from './source-keys.ts';
 import type { Renewable } from './watched-keys.ts';
-
-function refuse(problem: string): never {
-  throw new InputError('invalid-argument', problem);
-}
 
 const limitOf = (value: number | 'off'): number | undefined => (value === 'off' ? undefined : value);
 

@@ -1,4 +1,5 @@
 import { InputError } from '../runtime/errors.ts';
+import { figure } from '../runtime/figure.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { Prefix } from './prefix.ts';
 import { type AspaRecord, compareCustomers, compareKeys, joinAspas, type KeyRecord, lastToExpire } from './records.ts';
@@ -17,7 +18,7 @@ export const RECORD_LIMITS = {
 
 export function checkLimit(what: keyof typeof RECORD_LIMITS, count: number): void {
   if (count <= RECORD_LIMITS[what]) return;
-  throw new InputError('limit', `more than ${RECORD_LIMITS[what].toLocaleString('en')} ${what}, which is the limit`);
+  throw new InputError('limit', `more than ${figure(RECORD_LIMITS[what])} ${what}, which is the limit`);
 }
 
 /** Sorts `items` and makes one of each run that `compare` finds equal. */

@@ -1,6 +1,6 @@
 // Records that a program hands to the library, checked and put in normal form.
 
-import { InputError, quote } from '../runtime/errors.ts';
+import { quote, refuse } from '../runtime/errors.ts';
 import type { ParsedVrp } from './editable-table.ts';
 import { parsePrefix } from './prefix.ts';
 import {
@@ -15,10 +15,6 @@ import {
   type Vrp,
   vrpFault,
 } from './records.ts';
-
-function refuse(problem: string): never {
-  throw new InputError('invalid-argument', problem);
-}
 
 export function checkAsn(asn: number): number {
   return isAsn(asn)

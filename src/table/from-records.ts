@@ -1,6 +1,6 @@
 // A whole table from a program's records. Unlike an export, it is refused for a single record that cannot be right.
 
-import { InputError, locate } from '../runtime/errors.ts';
+import { InputError, locate, refuse } from '../runtime/errors.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { RECORD_LIMITS, TableBuilder } from './builder.ts';
 import { checkAspa, checkRouterKey, checkVrp } from './check-record.ts';
@@ -9,10 +9,6 @@ import { capProviders, type Table } from './table.ts';
 
 /** Parsing a record costs far more than the work on a packed row. */
 const RECORDS_PER_STEP = 512;
-
-function refuse(problem: string): never {
-  throw new InputError('invalid-argument', problem);
-}
 
 function addVrp(builder: TableBuilder, record: Vrp): void {
   if (typeof record.prefix !== 'string') refuse('the prefix must be text, such as "192.0.2.0/24"');

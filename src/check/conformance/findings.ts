@@ -1,4 +1,5 @@
 import type { Version } from '../../protocol/pdu.ts';
+import { figure } from '../../runtime/figure.ts';
 import { type Requirement, RULE_IDS, type RuleId, requirementOf, titleOf } from './rules.ts';
 
 export interface CheckResult extends Requirement {
@@ -56,7 +57,7 @@ export class Findings {
   #verdict(rule: RuleId, unreached: string): Pick<CheckResult, 'status' | 'detail'> {
     const fault = this.#faults.get(rule);
     if (fault) {
-      const more = fault.count > 1 ? ` (and ${(fault.count - 1).toLocaleString('en')} more)` : '';
+      const more = fault.count > 1 ? ` (and ${figure(fault.count - 1)} more)` : '';
       return { status: 'failed', detail: fault.detail + more };
     }
     if (this.#passed.has(rule)) return { status: 'passed' };

@@ -6,6 +6,7 @@ import { ErrorCode } from '../../protocol/error-report.ts';
 import { HIGHEST_VERSION, resetQuery, VERSIONS, type Version } from '../../protocol/pdu.ts';
 import { systemClock } from '../../runtime/clock.ts';
 import { RtrelayError, TransportError } from '../../runtime/errors.ts';
+import { figure } from '../../runtime/figure.ts';
 import { RECORD_LIMITS } from '../../table/builder.ts';
 import type { Address } from '../../transport/address.ts';
 import { connect } from '../../transport/connect.ts';
@@ -127,7 +128,7 @@ class Run implements Connector {
     this.#conversation = new Conversation(link, findings, this.limits, (records) => {
       if (clock.now() - this.#progressAt < PROGRESS_MS) return;
       this.#progressAt = clock.now();
-      this.#options.onProgress?.(`version ${findings.version}: ${records.toLocaleString('en')} records`);
+      this.#options.onProgress?.(`version ${findings.version}: ${figure(records)} records`);
     });
     return this.#conversation;
   }

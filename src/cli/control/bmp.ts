@@ -1,7 +1,8 @@
 // `rtrelay bmp`.
 
 import type { Bmp, BmpPeer, BmpRouter, LiveRoute, Some } from '../../http/answers.ts';
-import { columns, field, figure, plural, relative } from '../layout.ts';
+import { figure } from '../../runtime/figure.ts';
+import { columns, field, plural, relative } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { doubtLines, liveRouteText, ownLines, pairText } from './live-text.ts';

@@ -1,8 +1,9 @@
 // Live routes and the doubts about them, for people.
 
 import type { Bmp, Doubt, LiveRoute } from '../../http/answers.ts';
+import { figure } from '../../runtime/figure.ts';
 import { originText } from '../audit-text.ts';
-import { figure, plural } from '../layout.ts';
+import { plural } from '../layout.ts';
 
 const SHOWN = 5;
 

@@ -1,7 +1,8 @@
 // `rtrelay status` and `rtrelay held`.
 
 import type { Bmp, Freeze, Held, Source, Status, Table } from '../../http/answers.ts';
-import { field, figure, plural, relative, span, wrap } from '../layout.ts';
+import { figure } from '../../runtime/figure.ts';
+import { field, plural, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { effectText, fateText } from './effect-text.ts';

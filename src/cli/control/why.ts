@@ -2,8 +2,9 @@
 
 import type { ExplainedVrp, Why } from '../../http/answers.ts';
 import { InputError } from '../../runtime/errors.ts';
+import { figure } from '../../runtime/figure.ts';
 import { describeRecord } from '../../table/records.ts';
-import { field, figure, wrap } from '../layout.ts';
+import { field, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { recordText } from './effect-text.ts';

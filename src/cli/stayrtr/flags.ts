@@ -1,6 +1,6 @@
 // StayRTR's flags, as of February 2026 and in Debian's 0.5.1, read as Go's flag package reads them.
 
-import { InputError, quote } from '../../runtime/errors.ts';
+import { quote, refuse } from '../../runtime/errors.ts';
 
 /** Each with its default, whose type is the flag's. */
 const DEFAULTS = {
@@ -47,10 +47,6 @@ const DEFAULTS = {
 };
 
 export type StayrtrFlags = Readonly<typeof DEFAULTS>;
-
-export function refuse(problem: string): never {
-  throw new InputError('invalid-argument', problem);
-}
 
 function typed(name: string, text: string, fallback: string | number | boolean): string | number | boolean {
   if (typeof fallback === 'string') return text;

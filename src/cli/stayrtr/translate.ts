@@ -2,13 +2,14 @@
 
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
+import { refuse } from '../../runtime/errors.ts';
 import { descriptorRoom } from '../../server/admission.ts';
 import type { ProxyVariables } from '../../sources/proxy.ts';
 import { proxyVariables } from '../client-options.ts';
 import type { StayrtrOverrides } from '../load-config.ts';
 import { defaultStateDirectory, variableOf } from '../serve-options.ts';
 import type { Flags } from '../settings.ts';
-import { refuse, type StayrtrFlags } from './flags.ts';
+import type { StayrtrFlags } from './flags.ts';
 import { inGoTerms } from './go-terms.ts';
 
 const LOG_LEVELS: Readonly<Record<string, string | undefined>> = { warning: 'warn', panic: 'fatal' };

@@ -7,6 +7,7 @@ import type { CacheStatus } from '../../cache/status.ts';
 import { describeHarm } from '../../gate/checks.ts';
 import { duration, parseMoment } from '../../runtime/durations.ts';
 import { InputError, locate } from '../../runtime/errors.ts';
+import { figure } from '../../runtime/figure.ts';
 import type { Now } from '../../runtime/now.ts';
 import type { Steps } from '../../runtime/slices.ts';
 import { isEmptyDelta } from '../../table/delta.ts';
@@ -42,7 +43,6 @@ function outcomeOf({ store }: CacheStatus): Outcome {
 }
 
 function warningsOf({ serial, delta, expired, changedBySlurm, harm }: RollbackPlan): string[] {
-  const figure = (records: number): string => records.toLocaleString('en');
   return [
     isEmptyDelta(delta) && 'routers have this table already, so only the freeze has any effect',
     expired > 0 && `records of serial ${serial} that have expired since, and stay out: ${figure(expired)}`,

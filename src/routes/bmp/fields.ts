@@ -1,6 +1,7 @@
 // The fields of the messages that are rare enough to be read without haste.
 
 import { InputError, printable } from '../../runtime/errors.ts';
+import { figure } from '../../runtime/figure.ts';
 
 const MOST_CHARACTERS = 255;
 
@@ -51,8 +52,5 @@ export function formatDistinguisher(bytes: Buffer): string {
 }
 
 export function pastLimit(limit: number, what: string): InputError {
-  return new InputError(
-    'limit',
-    `it passes the limit of ${limit.toLocaleString('en')} ${what}; have routers send less`,
-  );
+  return new InputError('limit', `it passes the limit of ${figure(limit)} ${what}; have routers send less`);
 }

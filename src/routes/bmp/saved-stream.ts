@@ -2,6 +2,7 @@
 
 import type { Chunks } from '../../formats/bytes.ts';
 import { InputError } from '../../runtime/errors.ts';
+import { figure } from '../../runtime/figure.ts';
 import type { Prefix } from '../../table/prefix.ts';
 import { type AsPath, formatPath, scanPath, withoutOwnAs } from '../as-path.ts';
 import { Route, type RouteEvents } from '../route.ts';
@@ -26,7 +27,7 @@ class Kept {
   count(change: number): void {
     this.routes += change;
     if (this.routes > MOST_ROUTES)
-      throw new InputError('limit', `more than the limit of ${MOST_ROUTES.toLocaleString('en')} routes`);
+      throw new InputError('limit', `more than the limit of ${figure(MOST_ROUTES)} routes`);
   }
 
   idOf(path: AsPath): number {
