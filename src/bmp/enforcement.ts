@@ -7,7 +7,7 @@ import { isInvalid, Mark, type PairTable, type Selection } from './pair-table.ts
 import { type JudgedView, NO_LIVE_VIEW, type Router, tagOf } from './router.ts';
 import { type Enforcement, type Evidence, LISTED, type LiveRoute, type Some } from './state.ts';
 
-export interface Judgement {
+interface Judgement {
   readonly enforcement: Enforcement;
   readonly reason: string;
   readonly evidence: Evidence;

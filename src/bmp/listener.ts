@@ -18,7 +18,7 @@ const KEEPALIVE_MS = 60_000;
 /** Between two reports. Past this, only routers whose routes are lost are named. */
 const MOST_NOTICES = 1000;
 
-export interface Closing {
+interface Closing {
   readonly address: string;
   readonly name: string;
   readonly cause: CloseCause;

@@ -11,7 +11,7 @@ import { RouteMap } from './route-map.ts';
 import type { ViewState } from './state.ts';
 import type { Withdrawals } from './withdrawals.ts';
 
-export interface ViewContext {
+interface ViewContext {
   readonly pairs: PairTable;
   readonly paths: PathTable;
   readonly arrivals: Arrivals;

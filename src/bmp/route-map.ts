@@ -14,7 +14,7 @@ const ROW_BYTES = 32;
 const NO_COLUMN = new Int32Array(0);
 
 /** Returns true to stop. */
-export type Visit = (pair: number, path: number) => boolean | undefined;
+type Visit = (pair: number, path: number) => boolean | undefined;
 
 export class RouteMap {
   readonly #pairs: PairTable;

@@ -23,7 +23,7 @@ export const tagOf = (marks: number): OriginState | undefined => TAGS[(marks & M
 
 export const NO_LIVE_VIEW = 'sends no post-policy or Loc-RIB routes of a table that is judged';
 
-export interface Shared {
+interface Shared {
   readonly settings: Pick<Settings, 'vrfs' | 'limits' | 'times'>;
   readonly pairs: PairTable;
   readonly paths: PathTable;

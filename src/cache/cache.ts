@@ -36,7 +36,7 @@ import type { SavedState } from './state/saved-state.ts';
 import type { StateStore } from './state/store.ts';
 import { type CacheStatus, faultyStatus, nextStatus } from './status.ts';
 
-export interface CacheOptions {
+interface CacheOptions {
   readonly clock: Clock;
   readonly log: Log;
   /** Seconds for which a replaced serial still gets a delta. */

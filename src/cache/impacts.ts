@@ -9,7 +9,7 @@ import { runSliced } from '../runtime/slices.ts';
 import type { Table } from '../table/table.ts';
 import type { RouteWatch } from './route-watch.ts';
 
-export interface UpdateImpact {
+interface UpdateImpact {
   readonly newlyInvalid: NewlyInvalid;
   /** Why the live routes were incomplete just before the update. */
   readonly doubts: readonly Doubt[];

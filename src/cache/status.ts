@@ -29,7 +29,7 @@ export interface Difference {
 }
 
 /** The state of each part of the cache, as of one decision. */
-export interface Facts extends PublisherState {
+interface Facts extends PublisherState {
   readonly now: Now;
   readonly policy: GatePolicy;
   readonly mirror: boolean;

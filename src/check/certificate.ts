@@ -3,7 +3,7 @@
 import { generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 import { isIPv4 } from 'node:net';
 
-export interface Identity {
+interface Identity {
   readonly name: string;
   /** PEM. */
   readonly cert: string;

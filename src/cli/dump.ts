@@ -5,7 +5,7 @@ import type { ClientFlags } from './client-options.ts';
 import { Exit, note, printAll, progress } from './output.ts';
 import { read } from './read.ts';
 
-export interface DumpFlags extends ClientFlags {
+interface DumpFlags extends ClientFlags {
   readonly format: keyof typeof WRITERS;
   readonly output?: string;
 }

@@ -6,7 +6,7 @@ import { LAST_STEP_MS } from './stopping.ts';
 /** Lines past this much unwritten text are dropped: a stuck log reader must not hold up routers. */
 const BACKLOG_BYTES = 4 * 1024 * 1024;
 
-export interface LoggerOptions {
+interface LoggerOptions {
   readonly level: string;
   readonly format?: 'json' | 'pretty';
   /** Applied to every message. */

@@ -43,7 +43,7 @@ export interface Sync {
   readonly table: Table;
 }
 
-export interface FollowerEvents {
+interface FollowerEvents {
   /** After each End of Data, before the state becomes `established`. */
   synced(sync: Sync, delta: Delta): Promise<void> | void;
   /** The data has expired, or a fatal error has made it void. */

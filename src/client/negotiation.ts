@@ -7,7 +7,7 @@ import { VersionRefused } from './errors.ts';
 import type { RouterEvent } from './router-session.ts';
 
 /** The first query of a connection. */
-export interface Opening {
+interface Opening {
   readonly version: Version;
   /** It is a Serial Query. */
   readonly resumed: boolean;

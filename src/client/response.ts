@@ -46,7 +46,7 @@ interface PrefixPdus {
   readonly flags: Column;
 }
 
-export interface ResponseRules {
+interface ResponseRules {
   readonly maxRecords: number;
   /** Take records that cannot be right as they are. */
   readonly keepFaulty: boolean;

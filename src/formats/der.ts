@@ -74,7 +74,7 @@ export class DerCursor {
 /** Work that yields whenever it needs more input. */
 export type Reading<Result> = Generator<void, Result, void>;
 
-export interface DerHeader {
+interface DerHeader {
   readonly tag: number;
   /** Offset in the file where the element ends. */
   readonly end: number;

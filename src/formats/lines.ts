@@ -3,7 +3,7 @@ const CR = 0x0d;
 
 export const MAX_LINE_BYTES = 64 * 1024;
 
-export interface LineEvents {
+interface LineEvents {
   /** Without its ending. The bytes may be overwritten once this returns. */
   line(bytes: Buffer, start: number, end: number): void;
   /** Instead of `line`, as soon as one is past the limit. */

@@ -46,7 +46,6 @@ const MAX_SLURM_BYTES = 256 * 1024 * 1024;
 const MAX_FILTERS = 100_000;
 const WARNINGS = 10;
 
-/** The trust anchor that asserted records are shown under. */
 /** What assertions have in place of a trust anchor. */
 export const SLURM_TRUST_ANCHOR = 'slurm';
 const LOCAL = { expires: NEVER, trustAnchor: SLURM_TRUST_ANCHOR };

@@ -16,7 +16,7 @@ export interface About {
   readonly position?: Position;
 }
 
-export type Writer = (table: Table, about: About) => Iterable<string>;
+type Writer = (table: Table, about: About) => Iterable<string>;
 
 const PIECE_CHARACTERS = 64 * 1024;
 

@@ -58,7 +58,7 @@ export function watchedTallies(routes: Tally | undefined, live: LiveRoutes | und
 }
 
 /** What a candidate is compared with. */
-export interface Baseline {
+interface Baseline {
   /** None if routers have had no table yet. */
   readonly members: readonly Member[];
   /** The updates that led to it. */

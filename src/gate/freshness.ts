@@ -22,7 +22,7 @@ export interface Freshness extends Omit<Dates, 'validUntil'> {
   readonly allExpired: boolean;
 }
 
-export type AgePolicy = Pick<GatePolicy, 'maxAge' | 'maxDrop' | 'ignoreExpiry' | 'expiryInterval'>;
+type AgePolicy = Pick<GatePolicy, 'maxAge' | 'maxDrop' | 'ignoreExpiry' | 'expiryInterval'>;
 
 const NO_LIMIT = Number.POSITIVE_INFINITY;
 

@@ -1,7 +1,7 @@
 // The answers of the API as types, for the routes, the commands and the dashboard. routes/schemas.ts says what each
 // member means. This file imports nothing, since it is also compiled for the browser.
 
-export interface Vrp {
+interface Vrp {
   readonly prefix: string;
   readonly maxLength: number;
   readonly asn: number;
@@ -13,7 +13,7 @@ export type RtrRecord =
   | { readonly customer: number; readonly providers: readonly number[] };
 
 export type OriginState = 'valid' | 'invalid' | 'not-found';
-export type InvalidReason = 'wrong-origin' | 'too-long' | 'as0';
+type InvalidReason = 'wrong-origin' | 'too-long' | 'as0';
 
 export interface NewlyInvalid {
   readonly count: number;
@@ -240,7 +240,7 @@ export interface Status {
   readonly freeze: Freeze | null;
 }
 
-export interface Cause {
+interface Cause {
   readonly kind: string;
   readonly text: string;
   readonly source?: string;
@@ -332,21 +332,4 @@ export interface Router {
     readonly text: string;
     readonly time: string;
   } | null;
-}
-
-export type CoveringVrps = Readonly<
-  Record<
-    'matched' | 'unmatched_as' | 'unmatched_length',
-    ReadonlyArray<{ readonly asn: string; readonly prefix: string; readonly max_length: string }>
-  >
->;
-
-export interface ValidatedRoute {
-  readonly route: { readonly origin_asn: string; readonly prefix: string };
-  readonly validity: {
-    readonly state: 'valid' | 'invalid' | 'not-found';
-    readonly description: string;
-    readonly VRPs: CoveringVrps;
-    readonly truncated?: boolean;
-  };
 }

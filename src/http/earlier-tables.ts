@@ -13,7 +13,7 @@ import { heavyWork, lightWork } from './work.ts';
 /** Only the last one asked for is kept, and only for as long as its snapshot is. */
 const lastMade = new WeakMap<Snapshot, { readonly serial: number; readonly table: Table }>();
 
-export interface TableOfSerial {
+interface TableOfSerial {
   readonly table: Table;
   /** For version 2. */
   readonly position: Position;

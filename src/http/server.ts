@@ -37,14 +37,14 @@ export interface HttpServer {
 }
 
 /** Used only under `rtrelay stayrtr`. */
-export interface StayrtrExtras {
+interface StayrtrExtras {
   /** Those for routers. */
   readonly listeners?: readonly Endpoint[];
   /** Puts a message in the terms of that command line. */
   readonly reword?: (message: string) => string;
 }
 
-export interface HttpExtras extends StayrtrExtras {
+interface HttpExtras extends StayrtrExtras {
   /** Gives the current certificate. With this, only HTTPS is served. */
   readonly tls?: () => SecureContext;
 }

@@ -30,7 +30,7 @@ export const PduType = {
 
 export type Role = 'cache' | 'router';
 
-export interface PduRule {
+interface PduRule {
   readonly name: string;
   readonly sender: Role | 'both';
   readonly since: Version;

@@ -10,7 +10,7 @@ import { Route, type RouteEvents } from './route.ts';
 import { asnIn, hasThousands, isOriginCode, type Origin, originsIn, pathIn } from './route-values.ts';
 
 /** The values of a row or of a JSON object. One that it lacks is read as absent. */
-export interface Cells {
+interface Cells {
   read(field: Field, index: number): void;
 }
 

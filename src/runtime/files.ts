@@ -39,7 +39,7 @@ export async function readSecretFile(path: string, what: string): Promise<string
 type Content = string | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
 /** Of the new file. By default the umask and this process decide. */
-export interface Ownership {
+interface Ownership {
   readonly mode?: number;
   readonly uid?: number;
   readonly gid?: number;

@@ -2,7 +2,6 @@
 
 import { HIGHEST_VERSION, type Version } from '../protocol/pdu.ts';
 import type { Prefix } from '../table/prefix.ts';
-import { descriptorShares } from '../transport/descriptors.ts';
 import { bestMatch } from '../transport/networks.ts';
 
 export interface VersionCap {
@@ -23,9 +22,4 @@ export const OPEN_ADMISSION: Admission = { allow: [], maxRouters: 10_000, maxVer
 export function highestVersionFor({ maxVersion }: Admission, host: string): Version {
   const specific = maxVersion.filter((cap): cap is Required<VersionCap> => cap.network !== undefined);
   return (bestMatch(specific, host) ?? maxVersion.findLast((cap) => !cap.network))?.version ?? HIGHEST_VERSION;
-}
-
-/** How many routers the limit on open files has room for. */
-export function descriptorRoom(): number {
-  return descriptorShares().routers;
 }

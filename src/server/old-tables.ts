@@ -2,7 +2,7 @@
 
 import type { Payload } from '../protocol/payload.ts';
 
-export interface Download {
+interface Download {
   readonly downloading: Payload | undefined;
   /** Seconds for which it has been seen to read nothing. */
   readonly stalledFor: number;

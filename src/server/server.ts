@@ -6,12 +6,13 @@ import { reason, TransportError } from '../runtime/errors.ts';
 import { type Log, throttled } from '../runtime/log.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { type Address, formatAddress } from '../transport/address.ts';
+import { descriptorShares } from '../transport/descriptors.ts';
 import type { Handshake, Link } from '../transport/link.ts';
 import { type Listener, listen, type Peer } from '../transport/listen.ts';
 import type { Md5Key } from '../transport/md5.ts';
 import { bestMatch, isWithin } from '../transport/networks.ts';
 import { canLimitUnsent, limitUnsent } from '../transport/unsent-limit.ts';
-import { type Admission, descriptorRoom, highestVersionFor, OPEN_ADMISSION } from './admission.ts';
+import { type Admission, highestVersionFor, OPEN_ADMISSION } from './admission.ts';
 import { type Departure, Departures } from './departures.ts';
 import { OLD_TABLE_BYTES, shedOldTables } from './old-tables.ts';
 import { type ConnectionContext, RouterConnection } from './router-connection.ts';
@@ -66,7 +67,7 @@ export class RtrServer {
   readonly #context: ConnectionContext;
   readonly #listeners: BoundListener[] = [];
   readonly #routers = new Map<RouterConnection, { bound: BoundListener; link: Link }>();
-  readonly #descriptorRoom = descriptorRoom();
+  readonly #descriptorRoom = descriptorShares().routers;
   readonly #shedding: Alarm;
   /** A fatal error ends its connection, so it is kept by address, to be shown when the router is back. */
   readonly #lastErrors = new Map<string, RouterConnection['lastError']>();

@@ -6,7 +6,7 @@ import { describeRecord } from '../table/records.ts';
 import { hasRecord, recordsOf, sizeOf } from '../table/table.ts';
 import type { RuleEffects, Rules } from './rules.ts';
 
-export interface RuleReport {
+interface RuleReport {
   readonly file: string;
   readonly kind: 'filter' | 'assertion';
   readonly rule: string;

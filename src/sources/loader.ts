@@ -75,7 +75,7 @@ const DIST = new URL('../../dist/', import.meta.url);
 /** Only a hung mount makes a thread's imports take this long. */
 const IMPORT_MS = 30_000;
 
-export interface LoaderLimits {
+interface LoaderLimits {
   readonly clock: Clock;
   /** Seconds for the whole load. */
   readonly timeout: number;

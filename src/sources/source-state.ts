@@ -9,7 +9,7 @@ import type { Location } from './location.ts';
 import type { Reading, Report, Revocation } from './source.ts';
 
 const FAILURE_CAUSES = ['unreachable', 'timeout', 'denied', 'not-ready', 'malformed', 'limit', 'stale'] as const;
-export type FailureCause = (typeof FAILURE_CAUSES)[number];
+type FailureCause = (typeof FAILURE_CAUSES)[number];
 
 const CAUSE_OF_CODE: Readonly<Record<string, FailureCause | undefined>> = {
   timeout: 'timeout',

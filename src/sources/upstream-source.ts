@@ -15,7 +15,7 @@ import type { Address } from '../transport/address.ts';
 import { cleanTable } from './clean-table.ts';
 import type { Report, Revocation, Source, SourceEvents } from './source.ts';
 
-export interface UpstreamOptions extends ConnectionOptions {
+interface UpstreamOptions extends ConnectionOptions {
   readonly clock: Clock;
   /** Its session IDs and serials are to be served too, which only version 2 makes possible. */
   readonly mirror?: boolean;

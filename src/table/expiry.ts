@@ -5,7 +5,7 @@ import { filterTable } from './filter.ts';
 import { type AspaRecord, joinAspas, NEVER } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
 
-export interface ExpirySpan {
+interface ExpirySpan {
   /** Records that have expired. */
   readonly expired: number;
   /** Whether there is anything to take out. An ASPA may have lost providers without having expired. */

@@ -5,7 +5,7 @@ import type { Endpoint } from './address.ts';
 import { SOCKET_OPTIONS, withDeadline } from './handshake.ts';
 import type { Handshake, Link } from './link.ts';
 
-export interface ConnectOptions {
+interface ConnectOptions {
   readonly clock: Clock;
   readonly handshake: Handshake;
   /** Seconds for connecting and the handshake together. */

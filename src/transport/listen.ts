@@ -26,7 +26,7 @@ export interface Peer extends Endpoint {
   progress(): Promise<string>;
 }
 
-export interface ListenOptions {
+interface ListenOptions {
   readonly clock: Clock;
   readonly handshake: Handshake;
   readonly md5Keys?: readonly Md5Key[];

@@ -95,7 +95,7 @@ export function tlsOptions(
   return options;
 }
 
-export interface TlsServerOptions {
+interface TlsServerOptions {
   readonly certFile?: string;
   readonly keyFile?: string;
   /** With this, routers must present a certificate that it signed for their address. */

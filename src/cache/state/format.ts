@@ -80,7 +80,7 @@ function checkedMembers({ customer, providers, expires, trustAnchor, entries }: 
 }
 
 /** Fills all of `into` with the file's next bytes. */
-export type Read = (into: Buffer) => void;
+type Read = (into: Buffer) => void;
 
 class Decoder {
   readonly #read: Read;

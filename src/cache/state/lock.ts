@@ -7,7 +7,7 @@ import { closeSync, constants, openSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { systemCode } from '../../runtime/errors.ts';
 
-export type Lock = { release(): void } | 'taken';
+type Lock = { release(): void } | 'taken';
 
 /** Of the BSDs and macOS. */
 const O_EXLOCK = 0x20;

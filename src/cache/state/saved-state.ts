@@ -22,7 +22,7 @@ export interface SavedMember extends SavedTable {
   readonly name: string;
 }
 
-export interface SavedTimer {
+interface SavedTimer {
   readonly key: string;
   readonly checks: HoldTimer['checks'];
   readonly since: number;

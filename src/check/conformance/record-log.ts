@@ -11,7 +11,7 @@ import type { Findings } from './findings.ts';
 import { describeChange, type FlaggedVrps, VrpLog } from './vrp-log.ts';
 
 /** A router key or an ASPA. */
-export interface Entry {
+interface Entry {
   readonly flag: number;
   readonly name: string;
   /** An ASPA's providers. */

@@ -2,7 +2,7 @@
 
 import type { Version } from '../../protocol/pdu.ts';
 
-export type Level = 'MUST' | 'SHOULD';
+type Level = 'MUST' | 'SHOULD';
 
 export interface Requirement {
   readonly document: string;

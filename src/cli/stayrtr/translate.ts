@@ -3,8 +3,8 @@
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { refuse } from '../../runtime/errors.ts';
-import { descriptorRoom } from '../../server/admission.ts';
 import type { ProxyVariables } from '../../sources/proxy.ts';
+import { descriptorShares } from '../../transport/descriptors.ts';
 import { proxyVariables } from '../client-options.ts';
 import type { StayrtrOverrides } from '../load-config.ts';
 import { defaultStateDirectory, variableOf } from '../serve-options.ts';
@@ -77,7 +77,7 @@ export function translate(go: StayrtrFlags): { source: string; flags: Flags; ove
     slurm: go.slurm || undefined,
     maxAge: go.checktime ? undefined : 'off',
     maxVersion: String(go.protocol),
-    maxRouters: String(go.maxconn || Math.min(descriptorRoom(), 1_000_000)),
+    maxRouters: String(go.maxconn || Math.min(descriptorShares().routers, 1_000_000)),
     rtrRefresh: String(go['rtr.refresh']),
     rtrRetry: String(go['rtr.retry']),
     rtrExpire: String(go['rtr.expire']),

@@ -14,7 +14,7 @@ export const PADDING = 32;
 /** Thrown when the window ends inside a token. The reader tries again with more bytes. */
 export const INCOMPLETE = Symbol('incomplete');
 
-export const QUOTE = 0x22;
+const QUOTE = 0x22;
 const COMMA = 0x2c;
 export const OPEN_ARRAY = 0x5b;
 export const CLOSE_ARRAY = 0x5d;

@@ -13,7 +13,7 @@ export interface Preview {
   readonly facts: unknown;
 }
 
-export interface Order<Answer extends Outcome = Outcome> {
+interface Order<Answer extends Outcome = Outcome> {
   readonly path: 'release' | 'reject' | 'freeze' | 'rollback';
   readonly title: string;
   /** On the button that confirms. */

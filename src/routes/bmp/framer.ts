@@ -3,7 +3,7 @@
 import { InputError, locate } from '../../runtime/errors.ts';
 
 export const HEADER_BYTES = 6;
-export const MAX_MESSAGE_BYTES = 2 ** 20;
+const MAX_MESSAGE_BYTES = 2 ** 20;
 const VERSION = 3;
 
 export interface MessageReader {

@@ -42,7 +42,7 @@ const CAPABILITY_NAMES: Readonly<Record<number, string | undefined>> = {
 const SENDER_IS: readonly Role[] = ['provider', 'route-server', 'customer', 'customer', 'peer'];
 const PEER_IS: readonly Role[] = ['customer', 'customer', 'route-server', 'provider', 'peer'];
 
-export interface Open {
+interface Open {
   readonly asn: number;
   /** By name, or as `capability-N`. */
   readonly capabilities: readonly string[];

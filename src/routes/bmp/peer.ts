@@ -84,7 +84,7 @@ export class View<Store> {
 }
 
 /** What the Peer Ups of one session have said. Several are merged, since there may be one per view or family. */
-export interface Peering {
+interface Peering {
   readonly localAs?: number;
   readonly role?: Role;
   readonly families: readonly Family[];

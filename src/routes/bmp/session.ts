@@ -55,7 +55,7 @@ const noMessages = () => ({
 
 export type MessageCounts = Readonly<ReturnType<typeof noMessages> & UpdateCounts>;
 
-export interface SessionOptions<Store extends RouteStore> {
+interface SessionOptions<Store extends RouteStore> {
   openStore(peer: Peer, view: ViewName): Store;
   /** The limit on peers, and how many more that leaves room for. Other sessions may share it. */
   readonly mostPeers: number;
