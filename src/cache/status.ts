@@ -1,11 +1,11 @@
 // The running cache at one moment. The log, the API, the metrics and the saved state are all made from this.
 
-import { isoTime } from '../formats/write.ts';
 import type { Candidate } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
 import { ROLLBACK_KEY } from '../gate/orders.ts';
 import type { GatePolicy } from '../gate/policy.ts';
 import type { PublisherState } from '../publish/publisher.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import { type Now, toWall } from '../runtime/now.ts';
 import type { SlurmState } from '../slurm/rule-watcher.ts';
 import type { SourceState } from '../sources/source-state.ts';

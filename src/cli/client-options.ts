@@ -6,11 +6,11 @@ import type { Command } from 'commander';
 import type { ConnectionOptions } from '../client/options.ts';
 import type { Version } from '../protocol/pdu.ts';
 import { duration } from '../runtime/durations.ts';
-import { InputError, locate } from '../runtime/errors.ts';
+import { InputError } from '../runtime/errors.ts';
 import { readSecretFile, readSmallFile, readTextFile } from '../runtime/files.ts';
 import type { HttpOptions } from '../sources/loader.ts';
 import type { ProxyVariables } from '../sources/proxy.ts';
-import { integer, type Parser } from './values.ts';
+import { flagValue, integer } from './values.ts';
 
 export interface ClientFlags {
   readonly rtrVersion?: Version;
@@ -27,17 +27,6 @@ export interface ClientFlags {
 }
 
 const KNOWN_HOSTS_BYTES = 16 * 1024 * 1024;
-
-/** Makes a parser's complaint name its flag. */
-export function flagValue<Value>(flag: string, parse: Parser<Value>): Parser<Value> {
-  return (text) => {
-    try {
-      return parse(text);
-    } catch (error) {
-      throw locate(error, flag);
-    }
-  };
-}
 
 export function withClientOptions(command: Command): Command {
   return command

@@ -4,11 +4,12 @@ import { Command, Option } from 'commander';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { ROLES } from '../table/aspa-path.ts';
 import { parseAsn } from '../table/records.ts';
-import { flagValue, withClientOptions } from './client-options.ts';
+import { withClientOptions } from './client-options.ts';
 import { addControlCommands } from './control/commands.ts';
 import { examples, groupCommands } from './help.ts';
 import { note } from './output.ts';
 import { keyOf, OPTION_GROUPS } from './serve-options.ts';
+import { flagValue } from './values.ts';
 
 const SOURCE =
   'an export, by path or http(s):// URL, or a cache: tcp://HOST:PORT, ssh://[USER@]HOST:PORT or tls://HOST:PORT';

@@ -16,41 +16,8 @@ import type { Prefix } from '../table/prefix.ts';
 import { parseAsn } from '../table/records.ts';
 import { DEFAULT_SSH_USER, parseAddress, parseEndpoint } from '../transport/address.ts';
 import { parseNetwork } from '../transport/networks.ts';
-import { boolean, integer, nonEmpty, oneOf, orOff, type Parser, percent } from './values.ts';
-
-export interface OptionSpec<Value> {
-  /** What stands for the value in the help. A switch has none. */
-  readonly value?: string;
-  readonly help: string;
-  /** As the help shows it. */
-  readonly default?: string;
-  readonly repeatable?: boolean;
-  /** SIGHUP applies a change. */
-  readonly reloads?: boolean;
-  /** Taken from a variable only, never from a flag or the file. */
-  readonly secret?: boolean;
-  /** Leaving it out means everybody, so an empty list, which reads as nobody, is refused. */
-  readonly neverEmpty?: boolean;
-  /** Gets the texts that were given, which may be none. */
-  read(texts: readonly string[]): Value;
-}
-
-function one<Value>(value: string, parse: Parser<Value>, fallback: string, help: string): OptionSpec<Value> {
-  return { value, help, default: fallback, read: (texts) => parse(texts.at(-1) ?? fallback) };
-}
-
-function optional<Value>(value: string, parse: Parser<Value>, help: string): OptionSpec<Value | undefined> {
-  return { value, help, read: (texts) => (texts.length > 0 ? parse(texts[texts.length - 1]) : undefined) };
-}
-
-function many<Value>(value: string, parse: Parser<Value>, help: string, fallback?: string): OptionSpec<Value[]> {
-  const read = (texts: readonly string[]): Value[] => (texts.length > 0 || !fallback ? texts : [fallback]).map(parse);
-  return { value, help, default: fallback, repeatable: true, read };
-}
-
-function toggle(help: string): OptionSpec<boolean> {
-  return { help, read: (texts) => boolean(texts.at(-1) ?? 'false') };
-}
+import { many, type OptionSpec, one, optional, toggle } from './option-spec.ts';
+import { integer, nonEmpty, oneOf, orOff, type Parser, percent } from './values.ts';
 
 function timer(name: keyof Timers, help: string): OptionSpec<number> {
   return one('DURATION', (text) => Math.round(duration(...TIMER_RANGES[name])(text)), `${DEFAULTS.timers[name]}`, help);

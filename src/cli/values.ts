@@ -1,6 +1,6 @@
 // Readers of option values. Each throws an `InputError` that says what would do; the caller adds which option it was.
 
-import { InputError, unfit } from '../runtime/errors.ts';
+import { InputError, locate, unfit } from '../runtime/errors.ts';
 
 export type Parser<Value> = (text: string) => Value;
 
@@ -38,3 +38,14 @@ export const percent: Parser<number> = (text) => {
   if (value <= 100) return value;
   throw unfit(text, 'a percentage from 0% to 100%');
 };
+
+/** Makes a parser's complaint name its flag. */
+export function flagValue<Value>(flag: string, parse: Parser<Value>): Parser<Value> {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw locate(error, flag);
+    }
+  };
+}

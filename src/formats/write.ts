@@ -2,6 +2,7 @@
 
 import type { Position } from '../protocol/pdu.ts';
 import { printable } from '../runtime/errors.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import { NEVER } from '../table/records.ts';
 import type { Table } from '../table/table.ts';
@@ -63,10 +64,6 @@ function* jsonList(name: string, indent: string, items: Iterable<string>, after:
   };
   yield* pieces(lines(), ',');
   yield `\n${indent}]${after}\n`;
-}
-
-export function isoTime(seconds: number): string {
-  return new Date(seconds * 1000).toISOString().replace(/\.\d+Z$/, 'Z');
 }
 
 const taMember = (name: string): string => (name ? `, "ta": ${JSON.stringify(name)}` : '');

@@ -1,6 +1,6 @@
 // What time does to a table. All times are Unix seconds.
 
-import { isoTime } from '../formats/write.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import { type Now, toWall } from '../runtime/now.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';

@@ -1,6 +1,6 @@
 // The table that each source offers. That is its latest, unless the one before is plainly the better one.
 
-import { isoTime } from '../formats/write.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import type { Now } from '../runtime/now.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { DatedTable } from '../sources/dated-table.ts';

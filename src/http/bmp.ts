@@ -1,7 +1,7 @@
 // What the API says of the BMP station. routes/bmp-schemas.ts describes it.
 
 import type { PeerState, RouterState, StationState } from '../bmp/state.ts';
-import { isoTime } from '../formats/write.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import { formatEndpoint } from '../transport/address.ts';
 import type { Bmp, BmpRouter } from './answers.ts';
 

@@ -1,7 +1,7 @@
 // The tables of earlier serials. Each takes a pass over the served table and as much memory again.
 
 import type { FastifyReply } from 'fastify';
-import { snapshotKnowing, timestampAt } from '../cache/rollback.ts';
+import { snapshotKnowing, timestampAt } from '../cache/history.ts';
 import type { Position } from '../protocol/pdu.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
 import type { Steps } from '../runtime/slices.ts';

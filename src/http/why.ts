@@ -1,9 +1,9 @@
 // The answer of GET /api/v1/why: what the table says of a route, a prefix or an ASN, and how that came to be.
 
 import type { CacheStatus } from '../cache/status.ts';
-import { isoTime } from '../formats/write.ts';
 import { tablesOf } from '../gate/candidate.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { describeFilter } from '../slurm/rule-report.ts';
 import type { Rules } from '../slurm/rules.ts';

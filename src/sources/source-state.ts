@@ -1,8 +1,8 @@
 // All that is known of one source of tables, as a value that each report replaces.
 
 import { type Export, warningsOf } from '../formats/export.ts';
-import { isoTime } from '../formats/write.ts';
 import { RtrelayError, reason } from '../runtime/errors.ts';
+import { isoTime } from '../runtime/iso-time.ts';
 import type { Now } from '../runtime/now.ts';
 import { type DatedTable, datedTableOf, datesOf, isFromTheFuture } from './dated-table.ts';
 import type { Location } from './location.ts';

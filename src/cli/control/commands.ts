@@ -2,9 +2,8 @@
 
 import type { Command } from 'commander';
 import { duration } from '../../runtime/durations.ts';
-import { flagValue } from '../client-options.ts';
 import { examples } from '../help.ts';
-import { integer } from '../values.ts';
+import { flagValue, integer } from '../values.ts';
 
 export const DEFAULT_API = 'http://127.0.0.1:9847';
 
@@ -58,7 +57,7 @@ export function addControlCommands(program: Command, finish: (code: number) => v
     );
 
   command('held', 'show each held update and its harm', 'rtrelay held').action(async (flags) =>
-    finish(await (await import('./status.ts')).held(flags)),
+    finish(await (await import('./held.ts')).held(flags)),
   );
 
   command('release', 'let a held update through, or end a freeze', 'rtrelay release 3fa2c91b', 'rtrelay release')

@@ -1,11 +1,11 @@
-// `rtrelay status` and `rtrelay held`.
+// `rtrelay status`.
 
-import type { Bmp, Freeze, Held, Source, Status, Table } from '../../http/answers.ts';
+import type { Bmp, Freeze, Source, Status, Table } from '../../http/answers.ts';
 import { figure } from '../../runtime/figure.ts';
 import { field, plural, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
-import { effectText, fateText } from './effect-text.ts';
+import { fateText } from './effect-text.ts';
 import { doubtLines, ownLines } from './live-text.ts';
 
 export function fetchStatus(flags: ControlFlags): Promise<Status> {
@@ -107,25 +107,4 @@ export async function status(flags: ControlFlags): Promise<number> {
   const answer = await fetchStatus(flags);
   await (flags.json ? printJson(answer) : print(statusText(answer)));
   return answer.state === 'ready' ? Exit.Done : Exit.No;
-}
-
-function holdText(hold: Held, now: string): string {
-  const { id, source, reason, since, rejected } = hold;
-  return [
-    field('Hold', `${id}, from ${source}`),
-    field('Because', reason),
-    field('Since', `${since} (${relative(since, now)})`, fateText(hold, now)),
-    effectText(hold),
-    field('Choose', !rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`),
-  ].join('');
-}
-
-export async function held(flags: ControlFlags): Promise<number> {
-  const { holds, freeze, time: now } = await fetchStatus(flags);
-  const parts = [
-    ...(freeze ? [field('Frozen', freezeText(freeze, now))] : []),
-    ...(holds.length > 0 ? holds.map((hold) => holdText(hold, now)) : ['No update is held.\n']),
-  ];
-  await (flags.json ? printJson(holds) : print(parts.join('\n')));
-  return Exit.Done;
 }

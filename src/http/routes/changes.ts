@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
-import { isoTime } from '../../formats/write.ts';
 import type { Change, Snapshot } from '../../publish/snapshot.ts';
+import { isoTime } from '../../runtime/iso-time.ts';
 import type { Steps } from '../../runtime/slices.ts';
 import { type Delta, isEmptyDelta, withdrawals } from '../../table/delta.ts';
 import { filterTable, type Sieve } from '../../table/filter.ts';

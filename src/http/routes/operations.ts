@@ -3,8 +3,8 @@
 import type { FastifyInstance } from 'fastify';
 import { EVENT_KINDS } from '../../cache/event.ts';
 import { chosenHolds, type HoldChoice } from '../../cache/operator.ts';
-import { isoTime } from '../../formats/write.ts';
 import { atMost } from '../../runtime/clock.ts';
+import { isoTime } from '../../runtime/iso-time.ts';
 import type { Steps } from '../../runtime/slices.ts';
 import { reportRules, ruleCount } from '../../slurm/rule-report.ts';
 import { withdrawals } from '../../table/delta.ts';

@@ -1,8 +1,9 @@
 // The operator's orders: release, reject, freeze and rollback.
 
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { serialAt } from '../../cache/history.ts';
 import { type HoldChoice, Operator, refuseOnMirror } from '../../cache/operator.ts';
-import { planRollback, type RollbackPlan, serialAt } from '../../cache/rollback.ts';
+import { planRollback, type RollbackPlan } from '../../cache/rollback.ts';
 import type { CacheStatus } from '../../cache/status.ts';
 import { describeHarm } from '../../gate/checks.ts';
 import { duration, parseMoment } from '../../runtime/durations.ts';

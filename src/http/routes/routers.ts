@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
-import { isoTime as iso } from '../../formats/write.ts';
 import { ERROR_NAMES } from '../../protocol/error-report.ts';
+import { isoTime as iso } from '../../runtime/iso-time.ts';
 import type { RouterFacts } from '../../server/departures.ts';
 import { type Lag, lagBehind } from '../../server/lag.ts';
 import { TRANSPORTS } from '../../transport/address.ts';
