@@ -152,7 +152,7 @@ export class Monitor {
     const state = { liveChanges: pairs.liveChanges, own: tallyOf(pairs, own, false) };
     if (isDeepStrictEqual(state, this.#tallied)) return undefined;
     this.#tallied = state;
-    // The caller may give these away, so it does not get the one that is kept.
+    // The caller may transfer these buffers to another thread, so it gets a copy of the tally that is kept.
     return { tally: tallyOf(pairs, own, true), own: structuredClone(state.own) };
   }
 

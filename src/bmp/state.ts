@@ -171,7 +171,7 @@ export interface LiveRoutes {
   /** Post-policy Adj-RIB-In, Loc-RIB and own announcements, without blackhole routes. */
   readonly tally: Tally;
   readonly own: Tally;
-  /** Unless this is empty, that nothing in `tally` would break does not mean that nothing would. */
+  /** While there is a doubt, `tally` may lack routes, so an update that hurts none of it may still hurt some. */
   readonly doubts: readonly Doubt[];
 }
 

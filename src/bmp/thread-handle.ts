@@ -1,4 +1,4 @@
-// One life of the station's thread, as the cache sees it.
+// The station's thread from its start to its end, as the cache sees it.
 
 import { Worker } from 'node:worker_threads';
 import { systemClock } from '../runtime/clock.ts';

@@ -11,7 +11,7 @@ import type { GivenOrder } from './events.ts';
 import type { SourceStatus } from './source-status.ts';
 import { type CacheStatus, describeFreeze } from './status.ts';
 
-/** The API has the rest. */
+/** How many of each are logged. The API has the rest. */
 const LOGGED = { rules: 20, routes: 10, warnings: 5 };
 
 type Topic = (log: Log, status: CacheStatus, previous: CacheStatus | undefined) => void;
@@ -60,7 +60,7 @@ const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGe
   const frozen = memory.freeze !== undefined;
   if (released) {
     const { name, id, reason } = released.hold;
-    const why = released.by === 'operator' ? 'on request' : 'because the source insists';
+    const why = released.by === 'operator' ? 'on request' : 'because --hold-for has passed';
     log.warn({ source: name, hold: id, reason }, `${name}: released the held update ${why}`);
   }
   for (const { key, name } of earlier) {

@@ -61,9 +61,9 @@ export interface Inputs {
 
 /** Nothing announces that the system's time has been set, so it is looked at this often. */
 const CLOCK_CHECK_SECONDS = 1;
-/** After a decision that failed. */
+/** How long to wait after a decision that failed. */
 const RETRY_SECONDS = 10;
-/** Of deciding again at once. Two or three are needed at most. */
+/** How many decisions may follow each other without a pause. Two or three are needed at most. */
 const MOST_ROUNDS = 10;
 const MOST_WAITING_ORDERS = 16;
 
@@ -94,11 +94,11 @@ export class Cache extends EventEmitter<{ status: [] }> {
   #status: CacheStatus | undefined;
   /** When to decide again if nothing else changes, in steady time. */
   #due = Number.NEGATIVE_INFINITY;
-  /** Each decision takes one. */
+  /** Orders that wait to be carried out, one for each decision. */
   readonly #orders: WaitingOrder[] = [];
-  /** Those of earlier runs, until the first status has them. */
+  /** The events of earlier runs, until the first status has them. */
   readonly #savedEvents: readonly CacheEvent[];
-  /** By source, the moment of going stale that it was last asked once more for. */
+  /** By source: the `staleAt` ahead of which it has had its last poll, so that it gets only one. */
   #lastCalls: ReadonlyMap<string, number | undefined> = new Map();
   #stopped = false;
 
@@ -116,7 +116,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
     for (const part of [this.#sources, routes, this.#impacts, store]) part?.on('change', () => void this.update());
     this.#savedEvents = saved?.events ?? [];
     if (saved) this.#memory = runWhole(restoreMemory(saved, inputs.sources, this.#time.now()));
-    // A mirror takes no orders, so it could never be rid of those from a time when it was a leader.
+    // A mirror takes no freeze or rejection, so it drops any that it saved while it was a leader.
     if (options.mirror) this.#memory = { ...this.#memory, freeze: undefined, rejections: [] };
     if (!saved?.snapshot) return;
     const { serial, history } = saved.snapshot;
@@ -308,7 +308,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
     if (snapshot) this.#options.live?.published(snapshot.table, snapshot.serial);
   }
 
-  /** Asks each source that is about to go stale once more, and gives the seconds until the next such call. */
+  /** Polls each source that is about to go stale once more, and gives the seconds until the next such poll. */
   #makeLastCalls(): number {
     const now = this.#time.now();
     const calls = new Map<string, number | undefined>();

@@ -38,7 +38,7 @@ function* nextDifference(earlier: Difference | undefined, delta: Delta, now: num
     const still = { added: yield* common(old.added, delta.added), removed: yield* common(old.removed, delta.removed) };
     if (!isEmptyDelta(still)) lasting.push({ since, delta: still });
   }
-  // When there are too many, the newest makes way. Its records then count as younger than they are.
+  // Past MOST_MOMENTS the newest is replaced, so its records seem to have differed for less time than they have.
   return { delta, lasting: isEmptyDelta(delta) ? [] : [...lasting.slice(0, MOST_MOMENTS - 1), { since: now, delta }] };
 }
 

@@ -15,9 +15,9 @@ export interface LiveReading extends LiveRoutes {
   readonly renewAt: number;
 }
 
-/** For an answer that a hold depends on, and for one that is only reported. */
+/** How long to wait for the station: when a hold depends on its answer, and when that is only reported. */
 const WAIT_MS = { needed: 10_000, reported: 2000 };
-/** Routes change all the time, so a hold may take only one part in this many of the station's time. */
+/** Routes change all the time. Reading them again for a hold may take at most 1/20 of the station's time. */
 const READING_SHARE = 20;
 const MOST_LOOKUPS = 4;
 

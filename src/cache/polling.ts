@@ -3,10 +3,10 @@
 import { type Now, toWall } from '../runtime/now.ts';
 import type { SourceStatus } from './source-status.ts';
 
-/** How long before the data goes stale a server is asked once more, at most. */
+/** A source is polled once more shortly before its data goes stale: at most this long before. */
 const LAST_CALL_SECONDS = 300;
 
-/** Whether half the time has passed between the reading of its table and the next date in that. */
+/** Whether to fetch in full, because the table is halfway from being read to going stale or losing a record. */
 export function needsVerifying({ reported: { latest }, freshness }: SourceStatus, now: Now): boolean {
   if (!latest || !freshness) return false;
   return now.wall >= (toWall(latest.readAt, now) + Math.min(freshness.staleAt, freshness.firstExpiry)) / 2;

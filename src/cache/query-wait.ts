@@ -29,7 +29,7 @@ async function waitForFirstTable(cache: Cache, clock: Clock): Promise<void> {
     ({ snapshot, sources }) => snapshot !== undefined || sources.every(({ up }) => up !== undefined),
   );
   await atMost(settled, WAIT_MS, clock);
-  // A table that the gate has, and keeps back for a few more seconds, is worth those too.
+  // The gate may have a table and still be waiting for a preferred source. That is worth a few more seconds.
   await atMost(
     until(cache, ({ decision }) => !decision.waiting),
     START_SECONDS * 1000,

@@ -21,7 +21,7 @@ export interface SourceStatus {
   readonly ignored: Ignored | undefined;
   /** Why the last attempt failed, if it did. */
   readonly failure: string | undefined;
-  /** Why routers cannot get a fresh table from it, if so. A hold is told apart. */
+  /** Why routers cannot get a fresh table from it, if so. A hold is not given here, but in `hold`. */
   readonly problem: string | undefined;
   readonly hold: Hold | undefined;
   readonly lastGood: SourceMemory['lastGood'];

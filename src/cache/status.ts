@@ -20,7 +20,7 @@ import type { StoreState } from './state/store.ts';
 
 export const STATES = ['ready', 'degraded', 'held', 'stale', 'no-data'] as const;
 
-/** Of a source from the served table. */
+/** How a source's table differs from the served one. */
 export interface Difference {
   /** `added` is what only the source has, and `removed` what it lacks. */
   readonly delta: Delta;

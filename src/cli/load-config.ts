@@ -101,7 +101,7 @@ function httpTlsOf({ httpCert, httpKey }: Settings): Renewable<SecureContext> | 
   );
 }
 
-/** Those for URLs are read at each download, so only an upstream cache needs its files watched. */
+/** The key files to watch. Those for URLs are read at each download, so only upstream caches have any. */
 function upstreamFiles(settings: Settings): Array<string | undefined> {
   const files = {
     tcp: [settings.upstreamMd5Key],

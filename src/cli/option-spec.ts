@@ -13,7 +13,7 @@ export interface OptionSpec<Value> {
   readonly reloads?: boolean;
   /** Taken from a variable only, never from a flag or the file. */
   readonly secret?: boolean;
-  /** Leaving it out means everybody, so an empty list, which reads as nobody, is refused. */
+  /** An empty list is refused: it looks like "nobody", but leaving the option out means everybody. */
   readonly neverEmpty?: boolean;
   /** Gets the texts that were given, which may be none. */
   read(texts: readonly string[]): Value;

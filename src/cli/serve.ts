@@ -8,7 +8,7 @@ import type { RunningCache } from './running-cache.ts';
 import { type Flags, readSettings, type Settings } from './settings.ts';
 import { stopSignal } from './stopping.ts';
 
-/** For draining routers and saving. With the last steps it stays within the 30 s that Kubernetes waits. */
+/** For responses under way, and for saving. With the steps after it, stopping takes less than Kubernetes' 30 s. */
 const STOP_SECONDS = 20;
 
 async function readAndPreload(read: () => Promise<Settings>): Promise<Settings> {

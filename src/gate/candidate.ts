@@ -31,12 +31,12 @@ export interface Candidate {
   readonly effects: RuleEffects | undefined;
   /** Records left out because they have expired. */
   readonly expired: number;
-  /** When the next one will, in Unix seconds. */
+  /** When the next record expires, in Unix seconds. */
   readonly nextExpiry: number;
   readonly warnings: readonly string[];
 }
 
-/** What a candidate is made under. Tables are compared only if they were made under the same. */
+/** The settings, rules and time that a candidate is made with. Two tables are compared only if these are the same. */
 export interface Conditions {
   readonly policy: GatePolicy;
   readonly rules: Rules;

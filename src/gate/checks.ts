@@ -24,7 +24,7 @@ export const CHECKS = [
 
 export interface Harm {
   readonly check: (typeof CHECKS)[number];
-  /** Goes on from "it would". */
+  /** Words that complete the sentence "it would ...". */
   readonly effect: string;
   /** How many VRPs it strands, for that check. */
   readonly stranded?: number;
@@ -38,7 +38,7 @@ export function allHarms(harm: Harm | undefined): Harm[] {
   return harm ? [harm, ...(harm.others ?? [])] : [];
 }
 
-/** Goes on from "it would". */
+/** Words that complete the sentence "it would ...". */
 export function describeHarm(harm: Harm): string {
   return allHarms(harm)
     .map(({ effect }) => effect)
@@ -48,7 +48,7 @@ export function describeHarm(harm: Harm): string {
 export interface CheckContext extends Conditions {
   /** The routes of --routes. */
   readonly routes: Tally | undefined;
-  /** Those of --bmp. */
+  /** The live routes of --bmp. */
   readonly live?: LiveRoutes;
 }
 
@@ -119,7 +119,7 @@ function* implausibility(
   return harms;
 }
 
-/** Why routers must not go from `baseline` to the table of `next`, if so. `changed` are the members on trial. */
+/** Why routers must not go from `baseline` to the table of `next`, if so. Each of `changed` is checked for being empty. */
 export function* harmOf(
   baseline: Baseline,
   next: readonly Member[],

@@ -35,7 +35,10 @@ export interface Decision {
 export const START_SECONDS = 10;
 const HOLD_REVIEW_SECONDS = 60;
 
-/** If the reference moved on, a held loss in steps would go through sooner than its hold says, and with no release. */
+/**
+ * While a loss in steps is held, the reference (see recent-updates.ts) stays where it is. Otherwise the earlier steps
+ * would age out of it, and the held table would pass without a release.
+ */
 function isPinned({ timers }: GateMemory): boolean {
   return timers.some(({ checks }) => checks.includes('loss-in-steps'));
 }
@@ -199,7 +202,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
     run,
   };
   const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };
-  // Holds and yielding were judged against the old table, the old reference and the old rejections.
+  // Holds and lagging sources were judged by the old table, reference and rejections, so decide again if those changed.
   const outdated =
     released !== undefined ||
     (!unchanged && holds.length + (selection.lagging?.size ?? 0) > 0) ||

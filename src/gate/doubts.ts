@@ -1,4 +1,5 @@
-// When the live routes are incomplete, that none of them would turn invalid proves nothing.
+// The live routes from BMP can be incomplete, for instance while a router is still sending them. Each reason for that
+// is a doubt. While there is one, an update may hurt routes that are not known, so it is held if it could hurt any.
 
 import { rowsInside } from '../audit/touched.ts';
 import type { Doubt } from '../bmp/state.ts';
@@ -53,15 +54,18 @@ export const riskyChange = remembered(function* (before: Table, after: Table): S
   return undefined;
 });
 
-/** A lack of routers or views holds nothing by itself, but it must not end a hold that routes have caused. */
+/**
+ * Whether this doubt is a reason to hold. Having no router, or no live view, starts no hold, but it keeps up one that
+ * routes have caused.
+ */
 function holds({ kind }: Doubt, timers: readonly HoldTimer[]): boolean {
   if (kind === 'no-router') return timers.some(({ forRoutes }) => forRoutes);
   return kind !== 'no-live-view' || timers.some(({ forRoutes }) => forRoutes === 'before-restart');
 }
 
 /**
- * This is no part of `harmOf`, which also says whether one held export is worse than another. Nearly every export has
- * some risky change, and so would start the wait for --hold-for again.
+ * Kept apart from `harmOf`, which also decides whether a new held export is worse than the last one. Nearly every
+ * export has some risky change, so each would count as worse and start the wait for --hold-for again.
  */
 export function* heldByDoubt(
   old: readonly Member[],

@@ -5,14 +5,14 @@ import { harmOf } from './checks.ts';
 import type { Offer } from './offers.ts';
 import { type PassedOver, type Selection, type ServedMember, type Situation, staleOffers } from './selection.ts';
 
-/** Data that is much older yields to newer data, unless that is the worse for being current. */
+/** Whether `own` gives way to `other`, which must be newer by more than --max-lag and pass the checks against it. */
 function* yieldsTo(own: ServedMember, other: ServedMember, { context }: Situation): Steps<boolean> {
   const { maxLag = Number.POSITIVE_INFINITY } = context.policy;
   if (other.freshness.timestamp - own.freshness.timestamp <= maxLag) return false;
   return !(yield* harmOf({ members: [own.member] }, [other.member], context));
 }
 
-/** The sources whose validators have frozen, by key, each with the name of a later one that it yields to. */
+/** The sources whose data has stopped advancing, by key, each with the name of a later one that it gives way to. */
 function* findLagging(fresh: readonly Offer[], situation: Situation): Steps<Map<string, string>> {
   const lagging = new Map<string, string>();
   for (const [index, offer] of fresh.entries()) {
@@ -31,7 +31,7 @@ function* newerServed(offer: Offer, situation: Situation): Steps<ServedMember | 
   return configured && (yield* yieldsTo(offer, served, situation)) ? served : undefined;
 }
 
-/** The newest first, and none that is older than a table that routers can keep. */
+/** The stale tables that --on-stale keep may serve: the newest first, and none older than the one routers have. */
 function lastResorts(situation: Situation): Offer[] {
   const kept = situation.served.filter(({ member }) => member.dated.revoked !== 'gone');
   if (kept.length > 0 && kept.every(({ freshness }) => freshness.fresh)) return [];

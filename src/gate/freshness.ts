@@ -1,4 +1,4 @@
-// What time does to a table. All times are Unix seconds.
+// Whether a table is fresh or stale, and when that changes. All times are Unix seconds.
 
 import { isoTime } from '../runtime/iso-time.ts';
 import { type Now, toWall } from '../runtime/now.ts';
@@ -11,7 +11,7 @@ import { type GatePolicy, leastExcessiveLoss } from './policy.ts';
 
 export interface Freshness extends Omit<Dates, 'validUntil'> {
   readonly fresh: boolean;
-  /** Why it is not fresh, alone and with what to do about it. */
+  /** Why it is stale, if it is. `problem` says the same, followed by what to do about it. */
   readonly why: string | undefined;
   readonly problem: string | undefined;
   readonly staleAt: number;

@@ -1,4 +1,4 @@
-// A hold is a candidate that was passed over. It is made anew by each decision; only its timer is remembered.
+// A hold is a candidate that the gate keeps from routers. Each decision makes it anew; only its timer is remembered.
 
 import { createHash } from 'node:crypto';
 import { remembered } from '../runtime/remembered.ts';
@@ -10,7 +10,7 @@ import { ROLLBACK_KEY } from './orders.ts';
 import { type Rejection, rejectionsOf } from './rejections.ts';
 import type { PassedOver, Situation } from './selection.ts';
 
-/** Times are steady. */
+/** Its moments are in steady time (see runtime/now.ts). */
 export interface HoldTimer {
   /** The source that is the cause. */
   readonly key: string;
@@ -29,7 +29,7 @@ export interface Hold extends HoldTimer, PassedOver {
   /** Names the held records of this source. It stays the same if they are read again, even after a restart. */
   readonly id: string;
   readonly reason: string;
-  /** In the held export. */
+  /** How many records the held export has. */
   readonly records: number;
   /** What routers have and what they would get, under the same rules and at the same time. */
   readonly before: Table;
@@ -133,7 +133,10 @@ export function* holdOf(
   };
 }
 
-/** Time releases a hold only while its source still gives the held table. One that is failing may yet be mended. */
+/**
+ * Whether --hold-for releases this hold now. It does so only while the source still gives the held table, since a
+ * source that cannot be read may be under repair.
+ */
 export function isDue({ key, members, releaseAt }: Hold, { offers }: Situation, now: number): boolean {
   if (releaseAt === undefined || now < releaseAt) return false;
   const offer = offers.find(({ member }) => member.key === key && members.includes(member));

@@ -45,8 +45,8 @@ export function* excessiveLoss(before: Table, after: Table, maxDrop: number): St
 }
 
 /**
- * The same against the reference, for the groups that this update takes anything from. `served` is `before` with
- * neither expiry nor SLURM applied.
+ * As `excessiveLoss`, but compared with the reference (see recent-updates.ts), so that several small losses add up.
+ * Only groups that this update takes records from count. `served` is `before` without expiry or SLURM applied.
  */
 export function* excessiveLossInSteps(
   { served, updates }: { readonly served: Table; readonly updates: readonly RecentUpdate[] },

@@ -31,7 +31,8 @@ function whyIgnored({ location }: SourceState, latest: Freshness, earlier: Fresh
   const older = latest.timestamp < earlier.timestamp;
   // Stale data is taken only where there is nothing better, for --on-stale to decide on.
   if (latest.problem) return earlier.fresh || older ? { cause: 'stale', message: latest.problem } : undefined;
-  // A file that goes back in time is the operator's doing. A URL that does is a proxy's, or a second validator's.
+  // An older file was put there by the operator, so it is taken. An older answer from a URL comes from a proxy or a
+  // second validator, so it is not.
   if (location.kind !== 'url' || !older || !earlier.fresh || earlier.undated) return undefined;
   return {
     cause: 'older',

@@ -14,7 +14,7 @@ export type Order =
 /** The key of the member that a rollback makes. No source has it. */
 export const ROLLBACK_KEY = 'rollback';
 
-/** Times are steady. */
+/** Its moments are in steady time (see runtime/now.ts). */
 export interface Freeze {
   readonly since: number;
   readonly until?: number;

@@ -7,7 +7,7 @@ export interface GatePolicy {
   readonly ignoreExpiry: boolean;
   readonly onStale: 'refuse' | 'keep' | 'withdraw';
   readonly maxLag: number | undefined;
-  /** Percent. Without it, only `maxNewlyInvalid` is checked. */
+  /** In percent. Without it, updates are not checked for emptiness, loss, stranding or sweeping VRPs. */
   readonly maxDrop: number | undefined;
   readonly maxStranded: number | undefined;
   readonly maxNewlyInvalid: number | undefined;

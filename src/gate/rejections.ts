@@ -1,4 +1,4 @@
-// A rejection keeps time from releasing a hold, or a later one that is like it.
+// A rejection keeps --hold-for from releasing a hold, or a later one that is like it.
 
 import type { Steps } from '../runtime/slices.ts';
 import { type Delta, deltaBetween, sizeOfDelta } from '../table/delta.ts';
@@ -21,7 +21,7 @@ export interface Rejection {
 
 /** A validator that has failed once may do so again, so a rejection outlasts its hold by this many seconds. */
 const AFTER_MENDING = 86_400;
-/** Each may keep half a table. The oldest makes way. */
+/** Each can take half as much memory as a table. Past this many, the oldest is forgotten. */
 const MOST_REJECTIONS = 8;
 
 function* sharedChanges(a: Delta, b: Delta): Steps<number> {

@@ -22,7 +22,7 @@ export interface Situation {
   readonly served: readonly ServedMember[];
   /** Nothing has been served since the process started. */
   readonly starting: boolean;
-  /** Why routers must not get the table of these members, if so. `changed` are the ones on trial. */
+  /** Why routers must not get the table of these members, if so. Each of `changed` is checked for being empty. */
   judge(members: readonly Member[], changed?: readonly Member[]): Steps<Harm | undefined>;
 }
 

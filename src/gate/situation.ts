@@ -27,7 +27,7 @@ export interface GateInput {
   readonly rules: Rules;
   /** The routes of --routes, or `loading` until their file has been tried. */
   readonly routes: Tally | 'loading' | 'unreadable' | undefined;
-  /** Those of --bmp. */
+  /** The live routes of --bmp. */
   readonly live?: LiveRoutes;
   readonly order?: Order;
   readonly now: Now;
@@ -41,7 +41,10 @@ export function* withFreshness(members: readonly Member[], { policy, now }: Gate
   return served;
 }
 
-/** What the memory holds, though no check does. An export that only renews dates changes nothing, so it passes. */
+/**
+ * Why a candidate that passes every check is held all the same: a freeze, a rejection, or routes that cannot be read.
+ * An export that only renews dates changes nothing for routers, so it passes.
+ */
 function* heldByMemory(
   old: readonly Member[],
   next: readonly Member[],

@@ -10,7 +10,7 @@ import type { Doubt, Effect, Loss, NewlyInvalid } from './answers.ts';
 import { take } from './replies.ts';
 import { type Proposal, sharedCounts, sharedDelta, sharedNewlyInvalid, sharedUnprotected } from './views.ts';
 
-/** The paged routes have the rest. */
+/** How many records are given as examples. /api/v1/held and the other lists have the rest. */
 export const EXAMPLES = 20;
 
 /** The whole table first, and then the groups that lose anything, those that lose the largest share first. */

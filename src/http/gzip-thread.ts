@@ -8,7 +8,7 @@ import type { Table } from '../table/table.ts';
 
 const { table, about }: { table: Table; about: About } = workerData;
 
-/** Each costs the routers' thread a turn in every download, and zlib's own are a tenth of this. */
+/** Each piece costs the routers' thread a turn in every download, so zlib's small pieces are joined. */
 const PIECE_BYTES = 256 * 1024;
 
 await pipeline(WRITERS.json(table, about), createGzip({ level: 1 }), async (output: AsyncIterable<Buffer>) => {

@@ -38,7 +38,7 @@ export interface HttpServer {
 
 /** Used only under `rtrelay stayrtr`. */
 interface StayrtrExtras {
-  /** Those for routers. */
+  /** The listeners for routers. */
   readonly listeners?: readonly Endpoint[];
   /** Puts a message in the terms of that command line. */
   readonly reword?: (message: string) => string;

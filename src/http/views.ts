@@ -13,7 +13,10 @@ import { OriginIndex } from '../table/origin.ts';
 import type { Counts, Table } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 
-/** Whichever request has its turn takes the next step for all. So the work stands still once all have hung up. */
+/**
+ * Lets requests share one piece of work. Whichever has its turn takes the next step for all of them, so the work stops
+ * once all have hung up.
+ */
 function shared<Args extends readonly object[], Value>(
   work: (...args: Args) => Steps<Value>,
 ): (...args: Args) => Steps<Value> {

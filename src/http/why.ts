@@ -31,7 +31,7 @@ interface Route {
   readonly origin: number;
 }
 
-/** Of each list. */
+/** How many records of each list are given. */
 export const MOST_LISTED = 1000;
 
 function coveringSieve(prefix: Prefix): Sieve {

@@ -5,7 +5,7 @@ import type { FastifyReply } from 'fastify';
 import { runSliced, type Steps } from '../runtime/slices.ts';
 import { HttpError, hungUp } from './replies.ts';
 
-/** Each may need as much memory as a table. */
+/** How many searches run at once. Each may need as much memory as a table. */
 const MOST_AT_ONCE = 4;
 /** One for each connection that there can be. */
 const MOST_WAITING = 512;

@@ -42,7 +42,9 @@ export class Publisher extends EventEmitter<{ snapshot: []; suspended: [] }> imp
   readonly #elapsedAt = new WeakMap<Change, number>();
   #state: PublisherState = { updates: 0 };
   #stale = false;
-  /** Serials after `latest`'s may have been announced by a run that never saved them. */
+  /**
+   * After a restart. The last run may have announced serials that it never saved, so the next serial jumps past them.
+   */
   #inherited = false;
 
   constructor(options: PublisherOptions) {

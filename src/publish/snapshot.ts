@@ -9,7 +9,7 @@ export const CAUSES = ['source', 'failover', 'slurm', 'expiry', 'stale', 'settin
 /** Why an update was published. */
 export interface Cause {
   readonly kind: (typeof CAUSES)[number];
-  /** The same for people, such as "an export from /var/db/rpki-client/json". */
+  /** The same for people, such as "an update from /var/db/rpki-client/json". */
   readonly text: string;
   /** The name of the source that it came from, if one did. */
   readonly source?: string;

@@ -25,7 +25,7 @@ export async function runSliced<Result>(steps: Steps<Result>, priority: Priority
   }
 }
 
-/** For threads that serve nobody. */
+/** Runs the work without a pause. For short work, and for threads that serve no routers. */
 export function runWhole<Result>(steps: Steps<Result>): Result {
   for (;;) {
     const step = steps.next();

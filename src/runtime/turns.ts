@@ -1,14 +1,14 @@
-// Who gets the thread next. Each priority has a line of its own, and each line moves up by at most one in a pass of the
-// event loop. So a crowd in one line never holds up another, and the sockets are polled every few milliseconds.
+// Which waiting work runs next. Each priority has a queue of its own, and one pass of the event loop runs at most one
+// item of each. So a long queue never holds up another, and the sockets are polled every few milliseconds.
 
 /** `router` is sending to a router, and `update` is whatever leads to the next table. `http` gives way to both. */
 export type Priority = 'router' | 'update' | 'http';
 
 /** While there is other work, HTTP rests this many times as long as it has run, which leaves it a fifth of the thread. */
 const REST_FACTOR = 4;
-/** A turn that the system interrupted must not cost HTTP long. */
+/** A turn can seem long because the system ran another process meanwhile, so the rest after it is limited. */
 const LONGEST_REST_MS = 50;
-/** A download that is waiting for its socket is in no line, so other work is taken to go on for this long after a turn. */
+/** A download that waits for its socket is in no queue, so other work counts as going on for this long after a turn. */
 const BUSY_MS = 25;
 
 const lines: Record<Priority, Array<() => void>> = { router: [], update: [], http: [] };

@@ -56,7 +56,7 @@ export class CacheSession {
   readonly #input = new Framer();
   #version: Version | undefined;
   #refusals = 0;
-  /** Set by the first Cache Response. From then on the router has no excuse for another one. */
+  /** Set by the first Cache Response. From then on, a query with another session ID is an error. */
   #sessionId: number | undefined;
   /** The newest table that the router has been told of, in any way. */
   #told: (Position & Pick<Snapshot, 'reused'>) | undefined;
@@ -185,7 +185,7 @@ export class CacheSession {
     return { kind: 'respond', query, version, snapshot, since: asked?.serial, head, tail };
   }
 
-  /** What a reused serial stands for is certain only if this very connection was sent it, and since the reuse. */
+  /** A serial that the leader used twice names a known table only if this connection was sent it after the reuse. */
   #canContinue(snapshot: Snapshot, serial: number): boolean {
     const certain = this.#sent?.serial === serial && this.#sent.reused === snapshot.reused;
     return snapshot.knows(serial) && (certain || !snapshot.reused?.includes(serial));

@@ -32,7 +32,7 @@ export class Departures {
 
   add(router: RouterFacts, why: string): void {
     const { version, connectedAt, position, lastQuery, lastError, queries, bytesSent } = router;
-    // Health checks connect and leave without a word.
+    // Health checks connect and close without a query.
     if (!lastQuery) return;
     // Only the address is kept of the peer, so that its socket can be freed.
     const { transport, host, port } = router.peer;

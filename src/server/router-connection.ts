@@ -36,7 +36,7 @@ export interface ConnectionContext {
 }
 
 const FIRST_QUERY_SECONDS = 30;
-/** How long a peer has to read our last words and close its side. */
+/** How long a peer has to read the last PDUs and close its side. */
 const LINGER_SECONDS = { normal: 5, shutdown: 0.5 };
 /** A transfer may stand still for three times Retry (8210bis section 9), and at least this long. */
 const LEAST_STALL_SECONDS = 10;
@@ -72,7 +72,7 @@ export class RouterConnection {
   #state: 'open' | 'closing' | 'closed' = 'open';
   #working = false;
   #peerEnded = false;
-  /** The query that is next has had its wait. */
+  /** The next query has already waited for `provider.pending`, and must not wait again. */
   #prepared = false;
   /** Set when the connection is to end after the response under way. */
   #leaving: { readonly report?: ErrorReport } | undefined;
@@ -308,7 +308,7 @@ export class RouterConnection {
     this.#deadline.cancel();
     this.#quiet.cancel();
     this.#stall.end();
-    // Health checks connect and leave without a word.
+    // Health checks connect and close without a query.
     this.#log(this.lastQuery ? 'info' : 'debug', `router disconnected${error ? `: ${reason(error)}` : ''}`);
     this.#context.onClose(this, this.#endReason ?? (error ? reason(error) : 'the router closed the connection'));
   }

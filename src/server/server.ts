@@ -26,13 +26,13 @@ export interface ServerOptions {
   readonly notifyInterval: number;
   /** Send no Serial Notify. */
   readonly silent?: boolean;
-  /** Refuse lower versions too. */
+  /** Refuse every protocol version but the highest. */
   readonly onlyHighestVersion?: boolean;
   /** The least budget for tables that only unfinished downloads keep. */
   readonly oldTableBytes?: number;
 }
 
-/** How a listener knows routers. */
+/** How a listener authenticates routers. */
 export interface Security {
   readonly handshake: Handshake;
   /** With any, only the routers that they are for may connect. */
@@ -53,7 +53,7 @@ const NO_UNSENT_LIMIT =
 
 const LOG_LINES_PER_MINUTE = 60;
 const REMEMBERED_ERRORS = 1000;
-/** A crowd's downloads are weighed together. */
+/** Downloads that begin within this time share one check of the memory that they keep. */
 const SHED_DELAY_MS = 100;
 
 interface BoundListener {

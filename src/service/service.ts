@@ -38,7 +38,7 @@ interface Parts {
   readonly bmp: RunningBmp | undefined;
 }
 
-/** The SLURM files in the result are being watched: stop them if it is not used. */
+/** The result's `slurm` is already watching its files, so stop it if the result is not used. */
 async function loadInputs(
   { policy, sources, open, slurm: files, freezeSlurm }: LiveConfig,
   sourceOptions: SourceOptions,

@@ -29,7 +29,7 @@ export interface DatedTable {
 export interface Dates {
   /** What its age counts from. */
   readonly timestamp: number;
-  /** Nothing dates it but the moment it was read. */
+  /** Neither the export nor its file or server gave a usable date, so its age counts from when it was read. */
   readonly undated: boolean;
   readonly validUntil: number | undefined;
 }

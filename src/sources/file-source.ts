@@ -57,7 +57,7 @@ export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> imp
       if (loaded) this.emit('report', { kind: 'read', ...loaded, seconds: (performance.now() - started) / 1000 });
     } catch (error) {
       if (signal.aborted) return;
-      // The file is there and its content is not to blame, so no change to it will bring us back.
+      // The failure was not in the file's content, so waiting for the file to change would not end it.
       if (regular && error instanceof InputError && error.code === 'unreadable') {
         this.#retry.set(backoffSeconds(this.#failures) * 1000, () => void this.#flight.request());
       }

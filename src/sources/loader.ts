@@ -18,9 +18,9 @@ export interface Loadable<Content> {
   read(chunks: Chunks, argument?: unknown): Promise<Content>;
 }
 
-/** Both paths are under dist/. */
+/** Which code reads the content on the thread. Both paths are under dist/. */
 export interface Reader<Content> {
-  /** Such a module. */
+  /** A module that exports `loadable`. */
   readonly module?: string;
   /** Instead, an entry point that has its `Loadable` built in, and so starts sooner. */
   readonly thread?: string;
@@ -82,7 +82,7 @@ interface LoaderLimits {
   readonly signal?: AbortSignal;
 }
 
-/** Resolves undefined if the job's validators still hold. */
+/** Resolves undefined if the server says that the content has not changed. */
 export function runLoader<Content>(
   reader: Reader<Content>,
   job: Job,

@@ -19,7 +19,7 @@ export type Report<Content> =
   | { readonly kind: 'unchanged' }
   | { readonly kind: 'failed'; readonly error: unknown; readonly revoked?: Revocation };
 
-/** `poll` looks for news. `verify` does not take a server's word that there is none. `force` always reads again. */
+/** `poll` reads only what has changed. `verify` also ignores a server's "not modified". `force` always reads again. */
 export type Urgency = 'poll' | 'verify' | 'force';
 
 export type SourceEvents<Content> = { report: [Report<Content>] };

@@ -21,7 +21,9 @@ interface UpstreamOptions extends ConnectionOptions {
   readonly mirror?: boolean;
 }
 
-/** Until the upstream cache names its own. The protocol's default of ten minutes is long to go without data. */
+/**
+ * The Retry interval until the upstream cache gives its own. The protocol's ten minutes are long to go without data.
+ */
 const FIRST_RETRY_SECONDS = 10;
 
 /** Seconds. Routers are waiting for the outcome. */

@@ -23,10 +23,10 @@ export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> impl
   readonly #flight = new SingleFlight(() => this.#load());
   readonly #stop = new AbortController();
   readonly #retry: Alarm;
-  /** Of the last body that could be read. */
+  /** The ETag and Last-Modified of the last body that could be read. */
   #validators: Validators | undefined;
   #unconditional = false;
-  /** The server has sent Retry-After, and neither that time nor an operator has come yet. */
+  /** The server has sent Retry-After. That time has not passed, and no operator has asked for a refresh since. */
   #toldToWait = false;
   #failuresInARow = 0;
   #hasLoaded = false;

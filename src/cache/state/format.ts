@@ -15,7 +15,7 @@ import { check, checkRows, isAspa, isKey, isSortedList } from './soundness.ts';
 const MAGIC = Buffer.from('RTRELAY\n');
 const FORMAT = 2;
 const CHECKSUM_BYTES = 32;
-/** Hashed and written at a time. */
+/** How much is hashed and written at a time. */
 const PIECE_BYTES = 1024 * 1024;
 
 type TableHead = Pick<Table, 'trustAnchors' | 'routerKeys' | 'aspas'> & { ipv4: number; ipv6: number };

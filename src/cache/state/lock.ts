@@ -9,7 +9,7 @@ import { systemCode } from '../../runtime/errors.ts';
 
 type Lock = { release(): void } | 'taken';
 
-/** Of the BSDs and macOS. */
+/** The flag with which the BSDs and macOS lock a file as they open it. */
 const O_EXLOCK = 0x20;
 
 function lockByOpening(directory: string): Lock {

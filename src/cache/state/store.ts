@@ -136,7 +136,7 @@ export class StateStore extends EventEmitter<{ change: [] }> {
     const state = this.#wanted;
     if (!state || (this.#saved && isAlike(this.#saved, state, this.#closing ? 0 : DATE_ONLY_SECONDS))) return;
     const serial = state.snapshot?.serial;
-    // One failure may be chance, so a new serial cuts the first pause short. It does not cut the later ones.
+    // One failure may be chance, so after the first a new serial is saved at once. After more, it waits for the retry.
     if (this.#retry.pending && (this.#failures.count > 1 || this.#failures.serial === serial)) return;
     this.#retry.cancel();
     try {

@@ -8,7 +8,7 @@ import { type ControlFlags, call } from './api.ts';
 import { doubtLines, liveRouteText, ownLines, pairText } from './live-text.ts';
 import { fetchStatus } from './status.ts';
 
-/** Of each kind of evidence. --json has ten. */
+/** How many routes are shown of each kind of evidence. --json has ten. */
 const SHOWN = 3;
 
 function evidenceField(label: string, { count, routes }: Some<LiveRoute>, what: string): string {

@@ -10,7 +10,7 @@ import { type ControlFlags, call } from './api.ts';
 import { recordText } from './effect-text.ts';
 import { doubtLines, liveRouteText } from './live-text.ts';
 
-/** Of each list. --json has up to a thousand. */
+/** How many lines are shown of each list. --json has up to a thousand. */
 const SHOWN = 20;
 
 const REASONS = {

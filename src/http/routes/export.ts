@@ -19,7 +19,7 @@ const FEW_RECORDS = 2000;
 /** Each keeps its table in memory for as long as it lasts. */
 const MOST_DOWNLOADS = 16;
 
-/** A serial would not do: expiry times change under the same one. */
+/** The ETag of each table. The serial would not do, since expiry times can change under the same serial. */
 const tags = new WeakMap<Table, string>();
 
 function tagOf(table: Table): string {

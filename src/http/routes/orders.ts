@@ -70,7 +70,7 @@ function* preview(status: CacheStatus, serial: number, now: Now): Steps<Rollback
 
 export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpContext): void {
   const operator = ({ socket }: FastifyRequest): Operator => new Operator(cache, socket.remoteAddress);
-  // The store's word on the order comes with the next decision.
+  // Whether the order could be saved shows in the status only after the next decision.
   const outcome = async (): Promise<Outcome> => outcomeOf(await cache.update().then(() => cache.status));
   // The status has live routes only while something is held.
   const withLiveRoutes = async (): Promise<CacheStatus> => {

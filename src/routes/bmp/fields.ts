@@ -1,4 +1,4 @@
-// The fields of the messages that are rare enough to be read without haste.
+// Reads the fields of the rarer messages, where speed does not matter.
 
 import { InputError, printable } from '../../runtime/errors.ts';
 import { figure } from '../../runtime/figure.ts';
