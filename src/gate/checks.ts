@@ -119,7 +119,7 @@ function* implausibility(
   return harms;
 }
 
-/** Why routers must not go from `baseline` to the table of `next`, if so. Each of `changed` is checked for being empty. */
+/** Why routers must not go from `baseline` to the table of `next`, if so. No member of `changed` may be emptied. */
 export function* harmOf(
   baseline: Baseline,
   next: readonly Member[],
