@@ -49,6 +49,10 @@ const logSources: Topic = (log, { sources }, previous) => {
     );
 };
 
+function reportFailed(log: Log): (error: unknown) => void {
+  return (error) => log.error({ err: error }, 'could not work out what an update does to the watched routes');
+}
+
 function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefined, kind?: string): void {
   if (!found?.count) return;
   const fields = { newlyInvalid: found.count, routes: found.routes.slice(0, LOGGED.routes) };
@@ -80,8 +84,9 @@ const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGe
     const [tally, ...more] = watchedTallies(routes?.tally, live);
     // Live routes change all the time, so they are no reason to say it again.
     if (tally && (isNew || routes?.tally !== previous?.routes?.tally))
-      void runSliced(newlyInvalid(tally, before, after, ...more)).then(say);
-    if (live && isNew) void runSliced(newlyInvalid(live.own, before, after)).then((found) => say(found, 'announced'));
+      void runSliced(newlyInvalid(tally, before, after, ...more)).then(say, reportFailed(log));
+    if (live && isNew)
+      void runSliced(newlyInvalid(live.own, before, after)).then((found) => say(found, 'announced'), reportFailed(log));
   }
 };
 
@@ -150,7 +155,9 @@ const logTable: Topic = (log, { snapshot, candidate, impacts }, previous) => {
     `serving serial ${serial}`,
   );
   if (change && serial !== previous?.latest?.serial)
-    void impacts.of(change)?.then((impact) => logNewlyInvalid(log, `serial ${serial} turned`, impact?.newlyInvalid));
+    void impacts
+      .of(change)
+      ?.then((impact) => logNewlyInvalid(log, `serial ${serial} turned`, impact?.newlyInvalid), reportFailed(log));
 };
 
 /** Releases are logged with the holds. */

@@ -218,13 +218,17 @@ export class Cache extends EventEmitter<{ status: [] }> {
         given?.settle(this.status);
         // A new table is a new baseline, by which the holds that remain are judged at once.
         for (let round = 1; round < MOST_ROUNDS && this.status.decision.validFor === 0; round++) await this.#decide();
+        if (this.status.decision.validFor === 0) this.#due = Math.min(this.#due, now.steady + RETRY_SECONDS);
         // This can wait until routers have their table.
         const differences = await runSliced(differencesOf(this.status));
         this.#status = { ...this.status, differences };
       }
     } catch (error) {
       this.#options.log.error({ err: error }, 'could not prepare the table; the last one stays');
-      this.#status &&= faultyStatus(this.#status, reason(error), now);
+      // With no decision to say so, the last table must still not outlive its time.
+      const { staleAt = Number.POSITIVE_INFINITY } = this.#status ?? {};
+      if (now.wall >= staleAt && this.#inputs.policy.onStale !== 'keep') this.#publisher.suspend(true);
+      this.#status &&= faultyStatus({ ...this.#status, ...this.#publisher.state }, reason(error), now);
       this.#due = now.steady + RETRY_SECONDS;
     }
     given?.settle();

@@ -1,6 +1,6 @@
 // Why the served table has changed. Where several things came together, the most deliberate one is named.
 
-import { tablesOf, timestampOf, unionOf } from '../gate/candidate.ts';
+import { tablesOf, timestampOf, unionOf, validUntilOf } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
 import type { GateMemory } from '../gate/memory.ts';
 import { ROLLBACK_KEY } from '../gate/orders.ts';
@@ -70,5 +70,6 @@ export function* noteOf(
   return {
     cause: yield* causeOf(yield* deltaBetween(before, after), decision, earlier, input),
     fromTimestamp: timestampOf(earlier.served, input.now),
+    fromValidUntil: validUntilOf(earlier.served, input.now),
   };
 }

@@ -14,7 +14,7 @@ import { filterTable } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
 import { joinAspas, type Provenance } from '../table/records.ts';
 import { sizeOf, type Table } from '../table/table.ts';
-import { snapshotKnowing, timestampAt } from './history.ts';
+import { datesAt, snapshotKnowing } from './history.ts';
 import { OrderError } from './order-error.ts';
 import type { CacheStatus } from './status.ts';
 
@@ -74,7 +74,8 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
     slurm.rules.files.length > 0 ||
     snapshot.history.some(({ cause }) => cause?.kind === 'slurm' || cause?.kind === 'settings');
   const table = withSlurm ? yield* beforeSlurm(earlier, yield* unionOf(...tablesOf(served)), slurm.rules) : earlier;
-  const dated = { table, readAt: now.steady, generated: timestampAt(status, serial) };
+  const { timestamp: generated, validUntil } = datesAt(status, serial);
+  const dated = { table, readAt: now.steady, generated, validUntil };
   const { why, allExpired } = yield* freshnessOf(dated, policy, now);
   if (why && (policy.onStale !== 'keep' || allExpired))
     throw new OrderError('refused', `the table of serial ${serial} cannot be served again, because ${why}`);

@@ -147,6 +147,7 @@ export function nextStatus(
 
 /** The status when the gate has failed to decide. It cannot then be known whether the served table is fresh. */
 export function faultyStatus(previous: CacheStatus, fault: string, now: Now): CacheStatus {
-  const reason = `could not prepare the table, so the last one stays: ${fault}`;
-  return { ...previous, now, state: 'stale', ready: false, reason };
+  const reason = `could not prepare the table, so the last one stays until it is stale: ${fault}`;
+  const routersGet = previous.snapshot ? previous.routersGet : 'routers get No Data';
+  return { ...previous, now, state: 'stale', ready: false, reason, routersGet };
 }

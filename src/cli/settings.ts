@@ -119,5 +119,7 @@ export function keepingFixed(running: Settings, next: Settings): { settings: Set
   if (!running.httpCert !== !next.httpCert) fixed.push('httpCert', 'httpKey');
   const settings = { ...next, ...Object.fromEntries(fixed.map((name) => [name, running[name]])) };
   if (settings.mirror) checkMirror(settings, new Set());
+  if (settings.maxNewlyInvalid !== undefined && !settings.routes && !settings.bmp)
+    refuse('--max-newly-invalid would have no routes to judge, since --routes and --bmp need a restart');
   return { settings, needRestart: fixed.map((name) => `--${keyOf(name)}`) };
 }

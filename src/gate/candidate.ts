@@ -53,6 +53,12 @@ export function timestampOf(members: readonly Member[], now: Now): number | unde
   return members.length > 0 ? Math.min(...members.map(({ dated }) => datesOf(dated, now).timestamp)) : undefined;
 }
 
+/** The first deadline that their sources have set, in Unix seconds. */
+export function validUntilOf(members: readonly Member[], now: Now): number | undefined {
+  const deadlines = members.flatMap(({ dated }) => datesOf(dated, now).validUntil ?? []);
+  return deadlines.length > 0 ? Math.min(...deadlines) : undefined;
+}
+
 export function sameTables(a: readonly Member[], b: readonly Member[]): boolean {
   return a.length === b.length && a.every(({ table }, index) => table === b[index].table);
 }

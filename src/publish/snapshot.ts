@@ -28,6 +28,8 @@ export interface Change {
   readonly fromTime?: number;
   /** What the age of the data of `from` counted from, in Unix seconds. */
   readonly fromTimestamp?: number;
+  /** Until when its source had allowed that data to be used, if it had said. */
+  readonly fromValidUntil?: number;
 }
 
 export interface SnapshotData {

@@ -258,6 +258,15 @@ describe('a rollback', () => {
     expect(await cache.post(`rollback?serial=${first}`)).toEqual({ error: expect.stringMatching(/is too old$/) });
   });
 
+  test("keeps the export's own deadline", async () => {
+    const cache = await cacheOf([A], {}, { metadata: { generated: T0, valid: T0 + 600 } });
+    const first = cache.serial();
+    await cache.give([B]);
+    await cache.post(`rollback?serial=${first}`);
+    await cache.pass(600);
+    expect(await cache.served()).toBe('error 2');
+  });
+
   test("is under today's SLURM rules, and says so, and later edits apply to it", async () => {
     const slurm = fileOf(slurmOf());
     const cache = await cacheOf([A, B], { slurm: [slurm] });

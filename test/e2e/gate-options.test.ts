@@ -36,3 +36,12 @@ test('SIGHUP with a wider limit ends a hold that only an operator could have rel
   await cache.logged(/^reloaded/);
   expect(await served(cache.port)).toHaveLength(700);
 });
+
+test('SIGHUP does not take a limit on routes that it cannot begin to watch', async () => {
+  const settings = { sources: [fileOf(exportOf([A]))] };
+  const config = fileOf(settings);
+  const cache = await serve(['--config', config]);
+  writeFileSync(config, JSON.stringify({ ...settings, routes: fileOf('192.0.2.0/24 1\n'), 'max-newly-invalid': 0 }));
+  cache.child.kill('SIGHUP');
+  expect((await cache.logged(/reload/)).msg).toMatch(/^could not reload.*need a restart$/);
+});

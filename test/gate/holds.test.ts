@@ -74,3 +74,16 @@ test('a hold for watched routes stays after a restart at which they cannot be re
   await second.logged(/holding.*--routes cannot be read/);
   expect(await served(second.port)).toEqual([ours]);
 });
+
+test('a table goes stale even while every decision fails', async () => {
+  const stack = await startStack([fileOf(dated(manyVrps(10)))]);
+  Object.defineProperty(stack.cache.status.policy, 'combine', {
+    get() {
+      throw new Error('a fault');
+    },
+  });
+  await stack.cache.update();
+  expect(await stack.size()).toBe(10);
+  await stack.pass(24 * HOUR);
+  expect(await stack.size()).toBe('error 2');
+});

@@ -36,7 +36,11 @@ export function manifestOf(state: SavedState, place: (table: Table) => number): 
       session: snapshot.session,
       serial: snapshot.serial,
       table: place(snapshot.table),
-      history: snapshot.history.map(({ delta, ...change }) => ({ ...change, ...halves(delta) })),
+      history: snapshot.history.map(({ delta, fromValidUntil, ...change }) => ({
+        ...change,
+        fromValidUntil: fromValidUntil && withinRange(fromValidUntil),
+        ...halves(delta),
+      })),
       reused: snapshot.reused,
     },
     sources: [...state.sources].map(([key, offer]) => ({ key, offer: offer && placed(offer) })),
@@ -85,6 +89,7 @@ function snapshotOf({ session, serial, table, history, reused }: Unchecked, tabl
       cause: optional(change.cause, causeOf),
       fromTime: optional(change.fromTime, millisecondsOf),
       fromTimestamp: optional(change.fromTimestamp, timeOf),
+      fromValidUntil: optional(change.fromValidUntil, timeOf),
     };
   });
   check(reused === undefined || (Array.isArray(reused) && reused.every(isAsn)), 'a serial is impossible');

@@ -100,7 +100,9 @@ export class Observer {
     assert.deepEqual(namesOf(contentsOf(earlier)), this.#published.get(serial));
     assert.deepEqual(namesOf(contentsOf(after)), namesOf(asServed(contentsOf(earlier), exceptions, now + error)));
     const contents = contentsOf(member.table);
-    this.#served = new Map([[member.key, { contents, readAt: now, generated: member.dated.generated }]]);
+    this.#served = new Map([
+      [member.key, { contents, readAt: now, generated: member.dated.generated, validUntil: member.dated.validUntil }],
+    ]);
     this.#past = [{ at: now, raw: contents }];
     this.#count('rollbacks');
   }
