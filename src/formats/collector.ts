@@ -58,6 +58,7 @@ const AN_ASN = `a number from 0 to ${MAX_ASN}`;
 const A_TIME = 'Unix seconds or a time like 2026-01-02T03:04:05Z';
 
 export class Collector {
+  readonly #vrpsApart: number;
   readonly #builder = new TableBuilder();
   readonly #place: () => string;
   readonly #prefix = prefixSlot();
@@ -71,7 +72,9 @@ export class Collector {
   #firstBadVrp: string | undefined;
 
   /** `place` says where the current entry is. */
-  constructor(place: () => string) {
+  /** `vrpsApart` counts good VRPs that the caller keeps itself. They matter when bad entries are weighed. */
+  constructor(place: () => string, vrpsApart = 0) {
+    this.#vrpsApart = vrpsApart;
     this.#place = place;
   }
 
@@ -192,7 +195,7 @@ export class Collector {
   static finish(collectors: readonly Collector[], about: Partial<Export> = {}): Export {
     const examples = collectors.flatMap((collector) => collector.#examples);
     let skipped = collectors.reduce((sum, collector) => sum + collector.#skipped, 0);
-    const entries = collectors.reduce((sum, collector) => sum + collector.size, skipped);
+    const entries = collectors.reduce((sum, collector) => sum + collector.size + collector.#vrpsApart, skipped);
     if (skipped >= TOO_MANY_BAD.count && skipped > entries * TOO_MANY_BAD.share) {
       throw tooManyBad(`${skipped} of ${entries}`, examples);
     }
@@ -213,9 +216,10 @@ export class Collector {
       skipped++;
       examples.push(why);
     });
-    const lostVrps = vrpCount(table) === 0 && collectors.find((collector) => collector.#firstBadVrp);
+    const apart = collectors.reduce((sum, collector) => sum + collector.#vrpsApart, 0);
+    const lostVrps = vrpCount(table) + apart === 0 && collectors.find((collector) => collector.#firstBadVrp);
     if (lostVrps) throw noneReadable('VRPs', lostVrps.#firstBadVrp);
-    if (skipped > 0 && sizeOf(table) === 0) throw noneReadable('entries', examples[0]);
+    if (skipped > 0 && sizeOf(table) + apart === 0) throw noneReadable('entries', examples[0]);
     const warnings = [...(about.warnings ?? []), ...keyWarnings(table)];
     return { ...about, table, skipped, examples: examples.slice(0, EXAMPLES), warnings };
   }

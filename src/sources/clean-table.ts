@@ -13,20 +13,6 @@ import { type Table, vrpCount } from '../table/table.ts';
 import { asnAt, maxLengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
 import type { Address } from '../transport/address.ts';
 
-/** Good VRPs are sorted already and stay where they are, but they count when the share of bad records is judged. */
-class RecordCollector extends Collector {
-  readonly #goodVrps: number;
-
-  constructor(goodVrps: number) {
-    super(() => "the cache's table");
-    this.#goodVrps = goodVrps;
-  }
-
-  override get size(): number {
-    return super.size + this.#goodVrps;
-  }
-}
-
 const slot = prefixSlot();
 
 function isGood(set: VrpSet, row: number): boolean {
@@ -36,7 +22,8 @@ function isGood(set: VrpSet, row: number): boolean {
 /** Its table is `sent` itself if nothing had to change. Throws an `InputError` where a file would be refused. */
 export const cleanTable = remembered(function* (sent: Table): Steps<Export> {
   const good = yield* filterTable(sent, { vrp: isGood, routerKey: () => true, aspa: () => true });
-  const collector = new RecordCollector(vrpCount(good));
+  // Good VRPs are sorted already, and stay where they are.
+  const collector = new Collector(() => "the cache's table", vrpCount(good));
   for (const set of good === sent ? [] : [sent.ipv4, sent.ipv6]) {
     yield* inSteps(0, set.size, (from, to) => {
       for (let row = from; row < to; row++) {

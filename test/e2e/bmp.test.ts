@@ -38,13 +38,22 @@ test.for([
 ] as const)('with the flags %j, whether any of BMP is loaded is %s', async ([flags, loaded]) => {
   const directory = temporaryDirectory();
   const list = replaceFile(join(directory, 'list'), '');
-  const hook = `import { appendFileSync } from 'node:fs';
-    export function load(url, context, next) { appendFileSync(${JSON.stringify(list)}, url + '\\n'); return next(url, context); }`;
-  const NODE_OPTIONS = `--no-warnings --loader ${replaceFile(join(directory, 'hook.mjs'), hook)}`;
+  // Every thread runs this first. The command is a bundle, whose files are judged by what they hold.
+  const hook = `const { appendFileSync } = require('node:fs');
+    const { prototype } = require('node:module');
+    const compile = prototype._compile;
+    prototype._compile = function (text, ...rest) {
+      appendFileSync(${JSON.stringify(list)}, (text.match(/^class \\w+/gm) ?? []).join('\\n') + '\\n');
+      return compile.call(this, text, ...rest);
+    };`;
+  const NODE_OPTIONS = `--require ${replaceFile(join(directory, 'hook.cjs'), hook)}`;
   const cache = await serve([example(), ...flags], { NODE_OPTIONS });
   await cache.published();
   for (const path of ['metrics', 'api/v1/status', 'api/v1/bmp']) await (await fetch(`${cache.http}/${path}`)).text();
-  const modules = readFileSync(list, 'utf8');
-  expect(modules).toContain('/dist/gate/decide.js');
-  expect(/\/dist\/(routes\/)?bmp\//.test(modules)).toBe(loaded);
+  const classes = readFileSync(list, 'utf8').split('\n');
+  expect(['Publisher', 'Station', 'LiveWatch'].map((name) => classes.includes(`class ${name}`))).toEqual([
+    true,
+    loaded,
+    loaded,
+  ]);
 });

@@ -118,7 +118,7 @@ describe('an export is refused', () => {
     ['over 250,000 bad entries', [CSV, ['x\n', 50_000_000]], 'more than 250000 entries cannot be right'],
     ['over 100 lines above the header', [['title\n', 101], CSV], "not a validator's export"],
     ['a CCR element over 16 MiB', [bytes(`${CCR_START} 3084 01000001`), ['\0', 17 * MIB]], 'limit of 16 MiB'],
-    ['three layers of gzip', [gzipSync(gzipSync(CSV))], "not a validator's export"],
+    ['three layers of gzip', [gzipSync(gzipSync(CSV))], 'binary data in no format that is read here'],
   ])('%s', ([, parts, message]) => expectRefusal(reading(packed(parts)), message));
 });
 

@@ -100,7 +100,7 @@ describe('- is standard input', () => {
   ])('for %s', async ([command, args, expected]) => {
     expect(await rtrelay([command, ...args()], { input })).toMatchObject({
       stdout: expect.stringContaining(expected),
-      stderr: '',
+      stderr: command === 'diff' ? expect.stringMatching(/^ +added +removed\n/) : '',
     });
   });
 
