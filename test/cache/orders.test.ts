@@ -12,8 +12,8 @@ const ALL = manyVrps(1000);
 const [A, B] = ['192.0.2.0/24-24 AS1', '198.51.100.0/24-24 AS2'];
 
 /** A cache on one file. `restart` gives the same again, on the state that it saved. */
-async function cacheOf(lines: string[], options = {}, extra = {}) {
-  const path = fileOf(dated(lines, 0, extra));
+async function cacheOf(lines: string[], options = {}) {
+  const path = fileOf(dated(lines));
   const shared = { stateDir: join(temporaryDirectory(), 'state'), clock: new ManualClock(T0 * 1000), ...options };
   const start = async () => {
     const stack = await startStack([path], shared);
@@ -259,7 +259,8 @@ describe('a rollback', () => {
   });
 
   test("keeps the export's own deadline", async () => {
-    const cache = await cacheOf([A], {}, { metadata: { generated: T0, valid: T0 + 600 } });
+    const cache = await cacheOf([A]);
+    await cache.write(cache.path, { ...dated([A]), metadata: { generated: T0, valid: T0 + 600 } });
     const first = cache.serial();
     await cache.give([B]);
     await cache.post(`rollback?serial=${first}`);
