@@ -53,7 +53,7 @@ function* causeOf(delta: Delta, decision: Decision, earlier: GateMemory, input: 
   if (sizeOf(delta.added) === 0 && expired === sizeOf(delta.removed)) return EXPIRY;
   const { run } = earlier;
   // After a restart it is not known under which rules and settings the last table was made.
-  const { rules: oldRules = run && input.rules } = run?.candidate ?? {};
+  const oldRules = run && (run.candidate?.rules ?? input.rules);
   if (oldRules !== input.rules && input.rules.files.length + (oldRules?.files.length ?? 0) > 0)
     return { kind: 'slurm', text: 'a change to the SLURM rules' };
   return fromSource ?? (run?.policy === input.policy ? EXPIRY : { kind: 'settings', text: 'a change of settings' });

@@ -9,7 +9,7 @@ import { OrderError } from './order-error.ts';
 import { planRollback, type RollbackPlan } from './rollback.ts';
 import type { CacheStatus } from './status.ts';
 
-/** With neither member it means every hold. */
+/** Which holds an order is for. With neither an ID nor a source, it is for all of them. */
 export interface HoldChoice {
   readonly id?: string;
   readonly source?: string;
@@ -45,7 +45,7 @@ export class Operator {
     this.#caller = caller;
   }
 
-  /** What then fails a check stays held. */
+  /** Ends the freeze. An update that fails a check stays held. */
   async unfreeze(): Promise<void> {
     refuseOnMirror(this.#cache.status);
     if (!this.#cache.status.decision.memory.freeze) throw new OrderError('refused', 'the table is not frozen any more');

@@ -6,7 +6,7 @@ import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { deltaBetween, withdrawals } from '../table/delta.ts';
 import { unite } from '../table/merge.ts';
-import { countsOf, sizeOf, type Table } from '../table/table.ts';
+import { countsOf, KIND_NAMES, sizeOf, type Table } from '../table/table.ts';
 import { countByTrustAnchor, totalOf } from '../table/trust-anchor-counts.ts';
 import { type Conditions, candidateOf } from './candidate.ts';
 import { LEAST_RECORDS, leastExcessiveLoss } from './policy.ts';
@@ -16,11 +16,12 @@ import { netChange, type RecentUpdate, referenceTable } from './recent-updates.t
 type Groups = ReadonlyMap<string, number>;
 
 const groupsOf = remembered(function* (table: Table): Steps<Groups> {
-  const { ipv4, ipv6, routerKeys, aspas } = countsOf(table);
+  const kinds = countsOf(table);
   const groups = new Map([['records', sizeOf(table)]]);
   for (const [name, counts] of yield* countByTrustAnchor(table))
     if (name) groups.set(`records of the trust anchor ${quote(name, 256)}`, totalOf(counts));
-  return groups.set('IPv4 VRPs', ipv4).set('IPv6 VRPs', ipv6).set('router keys', routerKeys).set('ASPAs', aspas);
+  for (const [kind, name] of Object.entries(KIND_NAMES)) groups.set(name, kinds[kind as keyof typeof KIND_NAMES]);
+  return groups;
 });
 
 /** The first group of `had` whose loss is over the limit, in words. */

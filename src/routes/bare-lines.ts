@@ -31,7 +31,10 @@ const FORMS = 'write PREFIX ASN, ASN PREFIX or ADDRESS LENGTH ASN, or name the c
 export const AMBIGUOUS =
   'it is ambiguous, since either number could be the origin; name the columns in a first line, such as "count prefix origin" or "origin prefix peers"';
 
-/** What is known of lines like NUMBER PREFIX NUMBER, which a RIS dump has, and so has any list with an index or a count. */
+/**
+ * Whether the file is known to be a RIS dump. Its lines, NUMBER PREFIX NUMBER, look the same as those of a list that
+ * has an index or a count in front.
+ */
 export type RisEvidence = 'banner' | 'none' | 'against';
 
 function isGap(bytes: Buffer, at: number, end: number): boolean {
