@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { isInstalled } from '../test/interop/program.ts';
 import { type Cache, limit, rtrelay, stayrtr } from './caches.ts';
+import { compareCaches } from './compare.ts';
 import { plot } from './plot.ts';
 import { type Row, report, type Section } from './report.ts';
 import type { Scenario, Solo } from './scenario.ts';
@@ -21,7 +22,7 @@ import { scale } from './scenarios/scale.ts';
 import { secure } from './scenarios/secure.ts';
 import { start } from './scenarios/start.ts';
 import { crowd, sync } from './scenarios/sync.ts';
-import { Subject, stopCurrent, using } from './subject.ts';
+import { Subject, stopAll, using } from './subject.ts';
 import { writeExport } from './table/export.ts';
 import type { TableOptions } from './table/generate.ts';
 import { vrpsOf } from './table/records.ts';
@@ -59,22 +60,13 @@ function chooseScenarios(list: string): string[] {
   throw new InvalidArgumentError(`Choose from ${SCENARIO_NAMES.join(', ')}.`);
 }
 
-async function compareCaches(caches: Cache[], scenarios: Scenario[], workload: Workload): Promise<Section> {
-  const rows = scenarios.map(({ measures }) => measures.map((measure): Row => ({ ...measure, values: {} })));
-  for (const cache of caches) {
-    await using(new Subject(cache, workload), async (subject) => {
-      for (const [index, scenario] of scenarios.entries()) {
-        console.error(`${cache.title}: ${scenario.name}`);
-        const values = await scenario.run(subject);
-        for (const [position, row] of rows[index].entries()) row.values[cache.id] = values[position];
-      }
-    });
-  }
+async function serving(caches: Cache[], scenarios: Scenario[], workload: Workload): Promise<Section> {
+  const rows = await compareCaches(caches, scenarios, workload);
   const notes = [
     'The limit is a Node process that reads the finished response from a file and writes it from memory.',
-    'Every response was checked against the export.',
+    'The caches take turns. Every response was checked against the export.',
   ];
-  return { title: 'Serving', notes, entrants: caches, rival: { id: 'stayrtr', title: 'StayRTR' }, rows: rows.flat() };
+  return { title: 'Serving', notes, entrants: caches, rival: { id: 'stayrtr', title: 'StayRTR' }, rows };
 }
 
 async function measureAlone(solos: Solo[], subject: Subject): Promise<Section> {
@@ -97,7 +89,7 @@ async function benchmark(options: Options): Promise<void> {
   const directory = mkdtempSync(join(tmpdir(), 'rtrelay-bench-'));
   process.once('exit', () => rmSync(directory, { recursive: true, force: true }));
   for (const signal of ['SIGINT', 'SIGTERM']) {
-    process.once(signal, () => stopCurrent().finally(() => process.exit(2)));
+    process.once(signal, () => stopAll().finally(() => process.exit(2)));
   }
   // Before anything slow, so that a missing compiler is reported at once.
   const rtrlib = (names.includes('lookup') || names.includes('audit')) && (await buildRtrlib(directory));
@@ -115,7 +107,7 @@ async function benchmark(options: Options): Promise<void> {
   const add = async (measure: (subject: Subject) => Promise<Section>) =>
     sections.push(await using(new Subject(rtrelay, workload), measure));
   try {
-    if (scenarios.length > 0) sections.push(await compareCaches(caches, scenarios, workload));
+    if (scenarios.length > 0) sections.push(await serving(caches, scenarios, workload));
     const measured = sections[0]?.rows ?? [];
     const solos = SOLOS.filter(({ name }) => names.includes(name));
     if (solos.length > 0) await add((subject) => measureAlone(solos, subject));

@@ -104,7 +104,7 @@ export function report(workload: Workload, sections: Section[]): string {
   ];
   return [
     setting.join('\n'),
-    'A figure is the median of up to 11 runs, or one run if that is slow. Targets are set for 1,000,000 VRPs.',
+    'A figure is the median of up to 21 runs, or of fewer if they are slow. Targets are set for 1,000,000 VRPs.',
     ...sections.flatMap((section) => [
       `## ${section.title}`,
       section.notes.join('\n'),

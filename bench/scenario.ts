@@ -1,12 +1,17 @@
 import type { Measure, Row } from './report.ts';
 import type { Subject } from './subject.ts';
 
+/** Measures once, and gives one value for each measure. */
+export type Trial = () => Promise<number[]>;
+
 export interface Scenario {
   /** As given to `--only`. */
   name: string;
   measures: Measure[];
-  /** Gives one value for each measure, or none if the subject has no such thing. */
-  run(subject: Subject): Promise<number[]>;
+  /** How often each cache is measured, on a table of full size. */
+  runs: number;
+  /** Gives nothing if the scenario does not apply to the subject. */
+  prepare(subject: Subject): Promise<Trial | undefined>;
 }
 
 /** A scenario that has no rival. Its labels depend on the size of the table, so it makes its own rows. */
@@ -23,7 +28,7 @@ export function median(values: number[]): number {
 }
 
 /** The median of each value over `runs` runs, or over fewer if they are slow. */
-export async function medians(runs: number, measure: () => Promise<number[]>): Promise<number[]> {
+export async function medians(runs: number, measure: Trial): Promise<number[]> {
   const deadline = performance.now() + REPEAT_BUDGET;
   const samples = [await measure()];
   while (samples.length < runs && performance.now() < deadline) samples.push(await measure());

@@ -6,6 +6,7 @@ import { freePort } from '../test/support/port.ts';
 import type { Cache, Setup } from './caches.ts';
 import { tcp } from './dial.ts';
 import { Reader, type Sync } from './reader.ts';
+import { quiet } from './usage.ts';
 import type { Workload } from './workload.ts';
 
 export interface Serving {
@@ -19,13 +20,12 @@ export interface Serving {
 const POLL_INTERVAL = 10;
 const START_LIMIT = 1_800_000;
 
-/** The one whose process a signal has to stop. */
-let current: Subject | undefined;
+/** Those whose processes a signal has to stop. */
+const running = new Set<Subject>();
 
-export const stopCurrent = async () => current?.stop();
+export const stopAll = () => Promise.all([...running].map((subject) => subject.stop()));
 
 export async function using<Result>(subject: Subject, measure: (subject: Subject) => Promise<Result>): Promise<Result> {
-  current = subject;
   return measure(subject).finally(() => subject.stop());
 }
 
@@ -43,7 +43,7 @@ export class Subject {
     this.cache = cache;
     this.workload = workload;
     this.reader = new Reader(workload);
-    this.#served = join(workload.directory, 'served.json');
+    this.#served = join(workload.directory, `served-${cache.id}.json`);
   }
 
   /** The running cache, started if need be. It has served the whole table at least once. */
@@ -58,6 +58,7 @@ export class Subject {
     const launched = performance.now();
     const program = this.cache.launch({ ...this.workload, exportFile: this.#served }, port, setup);
     this.#program = program;
+    running.add(this);
     while (performance.now() - launched < START_LIMIT) {
       await sleep(POLL_INTERVAL);
       program.assertRunning();
@@ -78,8 +79,14 @@ export class Subject {
     rmSync(fresh, { force: true });
   }
 
+  /** Waits until its process, if it has one, is doing nothing. */
+  async rest(): Promise<void> {
+    if (this.#serving) await quiet(this.#serving.program);
+  }
+
   async stop(): Promise<void> {
     this.#serving = undefined;
     await this.#program?.stop();
+    running.delete(this);
   }
 }

@@ -8,5 +8,9 @@ export const memory: Scenario = {
     { label: 'resident memory before any reload', unit: 'MB' },
     { label: 'peak before any reload', unit: 'MB' },
   ],
-  run: async (subject) => residentMemory((await subject.serving()).program),
+  runs: 1,
+  async prepare(subject) {
+    const { program } = await subject.serving();
+    return async () => residentMemory(program);
+  },
 };

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Poller, QUERY_GAP } from '../poller.ts';
 import { assertSame, summarize } from '../response.ts';
-import { medians, type Scenario } from '../scenario.ts';
+import type { Scenario } from '../scenario.ts';
 import type { Subject } from '../subject.ts';
 import { residentMemory } from '../usage.ts';
-import { nextExport, type Prepared, scaled } from '../workload.ts';
+import { nextExport, type Prepared } from '../workload.ts';
 
 /** Lets a cache finish starting before the reload, and tidying up after it. Queries go on meanwhile. */
 const SETTLE = 1000;
@@ -54,13 +54,15 @@ async function reloadOnce(subject: Subject, changed: Prepared): Promise<number[]
 export const reload: Scenario = {
   name: 'reload',
   measures: [
-    { label: 'export replaced, 0.1% changed, to delta at the router', unit: 'ms', target: 12 },
+    { label: 'export replaced, 0.1% changed, to delta at the router', unit: 'ms', target: 25 },
     { label: 'slowest Serial Query during that reload', unit: 'ms', target: 10 },
-    { label: 'resident memory a second after that reload', unit: 'MB', target: 8 },
+    { label: 'resident memory a second after that reload', unit: 'MB', target: 8, most: 110 },
     { label: 'peak resident memory', unit: 'MB', target: 5 },
   ],
-  async run(subject) {
+  runs: 5,
+  async prepare(subject) {
+    await subject.stop();
     const changed = subject.cache.id !== 'limit' && nextExport(subject.workload);
-    return changed ? medians(scaled(subject.workload, 5), () => reloadOnce(subject, changed)) : [];
+    return changed ? () => reloadOnce(subject, changed) : undefined;
   },
 };

@@ -1,9 +1,9 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { medians, type Scenario } from '../scenario.ts';
+import type { Scenario } from '../scenario.ts';
 import type { Subject } from '../subject.ts';
 import { serialQuery } from '../table/records.ts';
-import { scaled } from '../workload.ts';
+import { sinceLaunch } from './start.ts';
 
 /** Runs rtrelay once and stops it, which leaves its state in a directory. */
 export async function saveState(subject: Subject) {
@@ -26,11 +26,9 @@ export const restart: Scenario = {
     { label: 'restart to first Cache Response', unit: 'ms' },
     { label: 'restart to first complete table', unit: 'ms', target: 15 },
   ],
-  async run(subject) {
+  runs: 5,
+  async prepare(subject) {
     const again = subject.cache.id === 'rtrelay' ? (await saveState(subject)).resume : () => subject.startAfresh();
-    return medians(scaled(subject.workload, 5), async () => {
-      const { launched, firstSync } = await again();
-      return [firstSync.firstByte - launched, firstSync.finished - launched];
-    });
+    return async () => sinceLaunch(await again());
   },
 };

@@ -1,7 +1,7 @@
 import { type Cache, limit, rtrelay } from '../caches.ts';
+import { compareCaches } from '../compare.ts';
 import type { Row, Section } from '../report.ts';
 import type { Scenario } from '../scenario.ts';
-import { Subject, using } from '../subject.ts';
 import type { TableOptions } from '../table/generate.ts';
 import { generatedWorkload, inScratch, type Workload } from '../workload.ts';
 import { crowd, sync } from './sync.ts';
@@ -10,16 +10,10 @@ const FACTOR = 10;
 const MOST_GROWTH = 12;
 
 /** A cache's figures by their labels. */
-const figuresOf = (cache: Cache, workload: Workload, scenarios: Scenario[]) =>
-  using(new Subject(cache, workload), async (subject) => {
-    const figures = new Map<string, number | undefined>();
-    for (const { name, measures, run } of scenarios) {
-      console.error(`${cache.title}: scale, ${name} on ${workload.description}`);
-      const values = await run(subject);
-      for (const [index, { label }] of measures.entries()) figures.set(label, values[index]);
-    }
-    return figures;
-  });
+async function figuresOf(cache: Cache, workload: Workload, scenarios: Scenario[]) {
+  const rows = await compareCaches([cache], scenarios, workload);
+  return new Map(rows.map(({ label, values }) => [label, values[cache.id]]));
+}
 
 /** Repeats `scenarios` on ten times the VRPs. What `measured` has of the smaller table is not measured again. */
 export async function scale(

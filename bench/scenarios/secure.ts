@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { issueCertificate } from '../../src/check/certificate.ts';
 import { run } from '../../test/interop/program.ts';
 import { freePort } from '../../test/support/port.ts';
-import { type Dial, ssh, tls } from '../dial.ts';
-import { medians, type Scenario } from '../scenario.ts';
+import { ssh, tls } from '../dial.ts';
+import type { Scenario } from '../scenario.ts';
 
 /** Throwaway keys: a cache's listeners, and a router's way to each. */
 export async function credentials(parent: string) {
@@ -27,19 +27,18 @@ export async function credentials(parent: string) {
   };
 }
 
-/** From Reset Query to End of Data, after the handshake. A process of its own keeps these listeners out of the rest. */
+/** From Reset Query to End of Data, after the handshake. Only its own process has these listeners. */
 export const secure: Scenario = {
   name: 'secure',
   measures: [
     { label: 'one full sync over SSH', unit: 'ms', target: 20 },
     { label: 'one full sync over TLS', unit: 'ms', target: 20 },
   ],
-  async run(subject) {
+  runs: 11,
+  async prepare(subject) {
     const { listeners, overSsh, overTls } = await credentials(subject.workload.directory);
     await subject.startAfresh({ secure: listeners });
-    const time = (dial: Dial) => medians(11, async () => [await subject.reader.time(dial)]);
-    const values = [...(subject.cache.id === 'limit' ? [Number.NaN] : await time(overSsh)), ...(await time(overTls))];
-    await subject.stop();
-    return values;
+    const { reader, cache } = subject;
+    return async () => [cache.id === 'limit' ? Number.NaN : await reader.time(overSsh), await reader.time(overTls)];
   },
 };

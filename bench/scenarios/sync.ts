@@ -1,14 +1,15 @@
 import { tcp } from '../dial.ts';
 import type { Measure } from '../report.ts';
-import { medians, type Scenario } from '../scenario.ts';
+import type { Scenario } from '../scenario.ts';
 
 /** From the first Reset Query to the last End of Data. */
 const resetting = (name: string, routers: number, measure: Measure): Scenario => ({
   name,
   measures: [measure],
-  async run(subject) {
+  runs: 11,
+  async prepare(subject) {
     const { port } = await subject.serving();
-    return medians(11, async () => [await subject.reader.time(tcp(port), routers)]);
+    return async () => [await subject.reader.time(tcp(port), routers)];
   },
 });
 
@@ -18,5 +19,5 @@ export const crowd = resetting('crowd', 20, {
   label: '20 routers resetting at once',
   unit: 'ms',
   target: 300,
-  nearLimit: 1.5,
+  nearLimit: 1.2,
 });
