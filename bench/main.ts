@@ -163,6 +163,9 @@ const options = new Command('npm run bench --')
   .parse()
   .opts<Options>();
 
+// With this set, every Node.js process would begin by reading a bundle of certificates, which no scenario needs.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 try {
   if (options.write) writeExport(options.write, options);
   else await benchmark(options);

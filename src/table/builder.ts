@@ -3,8 +3,8 @@ import { figure } from '../runtime/figure.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { Prefix } from './prefix.ts';
 import { type AspaRecord, compareCustomers, compareKeys, joinAspas, type KeyRecord, lastToExpire } from './records.ts';
-import { toVrpSet } from './sort.ts';
 import type { Table } from './table.ts';
+import { toVrpSet } from './to-vrp-set.ts';
 import { VrpBuffer } from './vrp-set.ts';
 
 /** Per table. The global RPKI has about a million VRPs, a few thousand ASPAs and a handful of keys. */
@@ -74,6 +74,7 @@ export class TableBuilder {
     checkLimit('ASPAs', this.#aspas.push(aspa));
   }
 
+  /** The builder must not be used afterwards. */
   *build(): Steps<Table> {
     return {
       ipv4: yield* toVrpSet(this.#ipv4),

@@ -1,12 +1,17 @@
 // Sorts row numbers: by insertion if they are nearly in order, and otherwise by radix, which is linear for any input.
 
 import { inSteps, STEP, type Steps } from '../runtime/slices.ts';
-import { compareRows, VrpBuffer, type VrpRows, type VrpSet } from './vrp-set.ts';
+import { compareRows, type VrpRows } from './vrp-set.ts';
 
 /** Ranges up to this size are sorted by insertion. */
 const SMALL = 48;
 /** Beyond this, the input is not nearly sorted. */
 const MOVES_PER_STEP = 16 * STEP;
+
+/** Whether an insertion sort should give up, in the step that follows `rowsDone` rows. */
+export function isTooManyMoves(inStep: number, inAll: number, rowsDone: number): boolean {
+  return inStep > MOVES_PER_STEP || inAll > MOVES_PER_STEP + 4 * rowsDone;
+}
 
 class RadixSort {
   readonly order: Uint32Array;
@@ -139,7 +144,7 @@ function* sortNearlySorted({ words, width, size }: VrpRows, order: Uint32Array):
   for (let from = 0; from < size; from += STEP) {
     const spent = insertRows(words, width, order, from, Math.min(size, from + STEP), backwards);
     moves += spent;
-    if (spent > MOVES_PER_STEP || moves > MOVES_PER_STEP + 4 * from) return false;
+    if (isTooManyMoves(spent, moves, from)) return false;
     yield;
   }
   return true;
@@ -173,31 +178,4 @@ export function* announceOrder(rows: VrpRows): Steps<Uint32Array> {
   const order = new Uint32Array(rows.size);
   if (!(yield* sortNearlySorted(rows, order))) yield* new RadixSort(rows, order).run();
   return order;
-}
-
-/** Copies rows in `order` onto the `size` rows of `set`, and returns the new size. */
-function gather(rows: VrpRows, order: Uint32Array, from: number, to: number, set: VrpRows, size: number): number {
-  const { words, width, expires, anchors } = rows;
-  const { words: sortedWords, expires: sortedExpires, anchors: sortedAnchors } = set;
-  let next = size;
-  for (let at = from; at < to; at++) {
-    const row = order[at];
-    const repeat = next > 0 && compareRows(words, row * width, sortedWords, (next - 1) * width, width) === 0;
-    const place = repeat ? next - 1 : next++;
-    for (let word = 0; word < width; word++) sortedWords[place * width + word] = words[row * width + word];
-    if (repeat && expires[row] < sortedExpires[place]) continue;
-    sortedExpires[place] = expires[row];
-    sortedAnchors[place] = anchors[row];
-  }
-  return next;
-}
-
-/** Sorts and removes duplicates. The one that expires last, or on a tie the first added, supplies the side columns. */
-export function* toVrpSet(rows: VrpRows): Steps<VrpSet> {
-  const order = yield* announceOrder(rows);
-  const set = new VrpBuffer(rows.family, rows.size);
-  yield* inSteps(0, rows.size, (from, to) => {
-    set.size = gather(rows, order, from, to, set, set.size);
-  });
-  return set.finish();
 }

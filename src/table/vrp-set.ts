@@ -135,9 +135,12 @@ export class VrpBuffer implements VrpRows {
     for (let word = 0; word < width; word++) words[at + word] = from.words[row * width + word];
   }
 
-  /** The rows as plain data that can cross threads. The buffer must not be used afterwards. */
-  finish(): VrpRows {
-    if (this.expires.length - this.size > this.size / 8) this.#resize(this.size);
+  /**
+   * The rows as plain data that can cross threads. They are copied if there is room for more than `spare` others. The
+   * buffer must not be used afterwards.
+   */
+  finish(spare = this.size / 8): VrpRows {
+    if (this.expires.length - this.size > spare) this.#resize(this.size);
     const { family, width, size } = this;
     const words = this.words.subarray(0, size * width);
     const expires = this.expires.subarray(0, size);

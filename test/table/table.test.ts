@@ -6,6 +6,7 @@ import { applyDelta, compose, diff } from '../../src/table/delta.ts';
 import { expirySpan, whenExpired } from '../../src/table/expiry.ts';
 import { subtract, unite } from '../../src/table/merge.ts';
 import { parsePrefix } from '../../src/table/prefix.ts';
+import { asnAt } from '../../src/table/vrp-set.ts';
 import {
   addressText,
   anyTables,
@@ -96,6 +97,31 @@ test('of duplicates, the last to expire supplies expiry and trust anchor', () =>
   for (const { ipv4, trustAnchors } of [built, united]) {
     expect([ipv4.size, ipv4.expires[0], trustAnchors[ipv4.anchors[0]]]).toEqual([1, 9, 'b']);
   }
+});
+
+test.each([
+  ['nearly ascending', 5, 150_000],
+  ['ascending until the last fifth is shuffled', 5, 120_000],
+  ['shuffled', 150_000, 150_000],
+])('rows that are %s keep their own expiry and trust anchor, duplicates included', (_, disorder, ordered) => {
+  const picks = fc.sample(fc.nat({ max: 2 ** 30 }), { ...SEED, numRuns: 150_000, unbiased: true });
+  const builder = new TableBuilder();
+  const model = new Map<number, { expires: number; anchor: string }>();
+  for (const [index, pick] of picks.entries()) {
+    const asn = index < ordered ? 2 * index + (pick % disorder) : pick % 300_000;
+    const provenance = { expires: 1 + ((pick >> 20) % 2), anchor: `ta${index % 7}` };
+    builder.addVrp(parsePrefix('192.0.2.0/24'), 24, asn, provenance.expires, builder.anchor(provenance.anchor));
+    if (provenance.expires > (model.get(asn)?.expires ?? 0)) model.set(asn, provenance);
+  }
+  const { ipv4, trustAnchors } = runWhole(builder.build());
+  const built = Array.from(ipv4.expires, (expires, row) => [
+    asnAt(ipv4, row),
+    expires,
+    trustAnchors[ipv4.anchors[row]],
+  ]);
+  const expected = [...model].sort(([a], [b]) => b - a).map(([asn, { expires, anchor }]) => [asn, expires, anchor]);
+  expect(expected.length).toBeLessThan(picks.length);
+  expect(built.join('\n') === expected.join('\n')).toBe(true);
 });
 
 test('the ASPAs of one customer are joined, and AS0 goes when there are others', () => {

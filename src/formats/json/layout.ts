@@ -18,6 +18,8 @@ const TRUST_ANCHOR = 4;
 const NOTHING = 5;
 
 const LONGEST_ENTRY = 1024;
+/** The largest number, before its last digit and in it. */
+const MOST = { tens: Math.floor(MAX_ASN / 10), last: MAX_ASN % 10 };
 
 export class Layout {
   /** For each piece of fixed text: its length, and what follows it. */
@@ -28,7 +30,8 @@ export class Layout {
    */
   readonly #text: Float64Array;
   readonly #newlines: number;
-  readonly #numbers = Uint32Array.of(0, 0, NEVER);
+  /** As signed integers, which V8 passes without boxing. */
+  readonly #numbers = Int32Array.of(0, 0, 0);
   readonly #prefix = prefixSlot();
   readonly #field = new Field();
   /** The last trust anchor as it was written, and its number. */
@@ -81,10 +84,9 @@ export class Layout {
     let count = 0;
     for (; ; count++) {
       const next = this.#match(bytes, view, cursor.at, end, collector);
-      // As signed integers, which V8 passes without boxing. Programs written in Go put 0 for no expiry.
-      const expires = numbers[EXPIRES] === 0 ? NEVER | 0 : numbers[EXPIRES] | 0;
-      if (next < 0 || !collector.goodVrp(this.#prefix, numbers[MAX_LENGTH], numbers[ASN] | 0, expires, this.#anchor))
-        break;
+      // Programs written in Go put 0 for no expiry.
+      const expires = numbers[EXPIRES] || NEVER | 0;
+      if (next < 0 || !collector.goodVrp(this.#prefix, numbers[MAX_LENGTH], numbers[ASN], expires, this.#anchor)) break;
       cursor.at = next;
     }
     cursor.line += count * this.#newlines;
@@ -125,10 +127,13 @@ export class Layout {
       const pairs = (Math.imul(four, 10) + (four >> 8)) | 0;
       value = (Math.imul(value, 10_000) + (pairs & 255) * 100 + ((pairs >> 16) & 255)) | 0;
     }
-    let whole = value;
-    for (let digit = bytes[at] - 0x30; digit >>> 0 <= 9; digit = bytes[++at] - 0x30) whole = whole * 10 + digit;
-    this.#numbers[kind] = whole;
-    return at === start || whole > MAX_ASN || (bytes[start] === 0x30 && at - start > 1) ? -1 : at;
+    for (let digit = bytes[at] - 0x30; digit >>> 0 <= 9; digit = bytes[++at] - 0x30) {
+      // Tested first, since V8 would compile everything again at the first number that needs all 32 bits.
+      if (value < 0 || value > (digit > MOST.last ? MOST.tens - 1 : MOST.tens)) return -1;
+      value = (Math.imul(value, 10) + digit) | 0;
+    }
+    this.#numbers[kind] = value;
+    return at === start || (bytes[start] === 0x30 && at - start > 1) ? -1 : at;
   }
 
   #trustAnchor(bytes: Buffer, start: number, collector: Collector): number {
