@@ -4,9 +4,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { run, spawnProgram } from '../../test/interop/program.ts';
+import { takeTurns } from '../alternate.ts';
 import { RTRELAY_MAIN } from '../caches.ts';
 import type { Entrant, Section } from '../report.ts';
-import { medians } from '../scenario.ts';
 import type { Subject } from '../subject.ts';
 import { listLine, writeDump, writeEach } from '../table/route-files.ts';
 import type { Route } from '../table/routes.ts';
@@ -45,8 +45,13 @@ export async function audit(subject: Subject, rtrlib: Entrant, routes: Route[]):
   const single = writeEach(file('audit-one.txt'), routes.slice(0, 1), listLine);
   const { port } = await subject.serving();
 
-  console.error('rpki-rov: audit');
-  const theirs = await rpkiRov(port, listLine(routes[0]), readFileSync(list), file('rpki-rov.txt'));
+  /** By rpki-rov, which therefore goes first. */
+  let totals: number[] = [];
+  const rov = async () => {
+    const outcome = await rpkiRov(port, listLine(routes[0]), readFileSync(list), file('rpki-rov.txt'));
+    totals = outcome.totals;
+    return [outcome.time];
+  };
 
   /** Milliseconds, and peak MB. Without `peers`, it is the audit of one route. */
   const command = async (input: string, peers?: number) => {
@@ -56,7 +61,7 @@ export async function audit(subject: Subject, rtrlib: Entrant, routes: Route[]):
     const time = performance.now() - started;
     const { routes: read, valid, invalid, notFound } = JSON.parse(printed);
     if (read !== (peers ? peers * routes.length : 1)) throw new Error(`rtrelay audit read ${read} routes in ${input}`);
-    const [found, expected] = [[valid, invalid, notFound], theirs.totals.map((total) => total * (peers ?? 1))];
+    const [found, expected] = [[valid, invalid, notFound], totals.map((total) => total * (peers ?? 1))];
     if (peers && String(found) !== String(expected)) {
       throw new Error(
         `rtrelay audit found ${found} routes valid, invalid and not found; by rpki-rov it is ${expected}`,
@@ -64,15 +69,17 @@ export async function audit(subject: Subject, rtrlib: Entrant, routes: Route[]):
     }
     return [time, memoryIn(readFileSync(file('status'), 'utf8'))[1]];
   };
-  const repeat = (input: string, peers?: number) => medians(scaled(workload, 3), () => command(input, peers));
-  const fromPeers = (peers: number) => repeat(writeDump(file(`rib-${peers}.mrt`), routes, peers), peers);
+  const fromPeers = (peers: number) => {
+    const dump = writeDump(file(`rib-${peers}.mrt`), routes, peers);
+    return () => command(dump, peers);
+  };
 
-  console.error('rtrelay: audit');
-  const [whole] = await repeat(list, 1);
-  const [fixed] = await repeat(single);
-  const [one, many] = [await fromPeers(1), await fromPeers(PEERS)];
+  console.error('rpki-rov, rtrelay: audit');
+  const runs = scaled(workload, 3);
+  const [[theirs], [whole], [fixed]] = await takeTurns(runs, [rov, () => command(list, 1), () => command(single)]);
+  const [one, many] = await takeTurns(runs, [fromPeers(1), fromPeers(PEERS)]);
 
-  const [all, valid, invalid, notFound] = [routes.length, ...theirs.totals].map((total) => total.toLocaleString('en'));
+  const [all, valid, invalid, notFound] = [routes.length, ...totals].map((total) => total.toLocaleString('en'));
   const rival: Entrant = { id: 'rtrlib', title: `rpki-rov (${rtrlib.title})` };
   // On a small table the difference is lost in noise.
   const net = whole > fixed ? whole - fixed : undefined;
@@ -87,12 +94,11 @@ export async function audit(subject: Subject, rtrlib: Entrant, routes: Route[]):
       entrants: [subject.cache, rival],
       rival,
       rows: [
-        { label: 'audit, the whole command', unit: 'ms', target: 5, values: { rtrelay: whole, rtrlib: theirs.time } },
+        { label: 'audit, the whole command', unit: 'ms', target: 8, values: { rtrelay: whole, rtrlib: theirs } },
         {
           label: 'audit, less an audit of one route',
           unit: 'ms',
-          target: 5,
-          values: { rtrelay: net, rtrlib: theirs.time },
+          values: { rtrelay: net, rtrlib: theirs },
         },
       ],
     },

@@ -2,13 +2,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run } from '../../test/interop/program.ts';
+import { takeTurns } from '../alternate.ts';
 import type { Entrant, Section } from '../report.ts';
 import { median } from '../scenario.ts';
 import type { Subject } from '../subject.ts';
 import { formatPrefix, vrpsOf } from '../table/records.ts';
 import { writeEach } from '../table/route-files.ts';
 import type { Route } from '../table/routes.ts';
-import type { Workload } from '../workload.ts';
+import { scaled, type Workload } from '../workload.ts';
 
 /** What both programs print. Totals are of valid, invalid and not found routes. */
 interface Outcome {
@@ -58,14 +59,18 @@ export async function lookup(subject: Subject, rtrlib: Rtrlib, routes: Route[]):
       if (String(totals) === String(agreed)) continue;
       throw new Error(`${title} found ${totals} routes valid, invalid and not found, but RTRlib found ${agreed}`);
     }
-    return { time: median(outcome.passes.map((pass) => pass.nanoseconds)) / count, bytes: outcome.bytes / size };
+    return [median(outcome.passes.map((pass) => pass.nanoseconds)) / count, outcome.bytes / size];
   };
   const library = (title: string, source: string) =>
     measure(title, process.execPath, ['--expose-gc', join(SOURCES, 'rtrelay.mjs'), source]);
 
-  const theirs = await measure(rtrlib.title, rtrlib.program, [vrpFile]);
-  const added = await library('rtrelay after single adds', vrpFile);
-  const synced = await library('rtrelay after a sync', `tcp://127.0.0.1:${(await subject.serving()).port}`);
+  const { port } = await subject.serving();
+  const results = await takeTurns(scaled(subject.workload, 3), [
+    () => measure(rtrlib.title, rtrlib.program, [vrpFile]),
+    () => library('rtrelay after single adds', vrpFile),
+    () => library('rtrelay after a sync', `tcp://127.0.0.1:${port}`),
+  ]);
+  const [theirs, added, synced] = results.map(([time, bytes]) => ({ time, bytes }));
 
   const [all, valid, invalid, notFound] = [count, ...(agreed ?? [])].map((total) => total.toLocaleString('en'));
   const beside = (ours: typeof theirs, figure: keyof typeof theirs) => ({
