@@ -15,6 +15,11 @@ export interface HoldChoice {
   readonly source?: string;
 }
 
+interface Release {
+  readonly released: readonly Hold[];
+  readonly unfrozen: boolean;
+}
+
 function notHeld(id: string, { decision: { holds } }: CacheStatus): OrderError {
   const others = holds.length > 0 ? `what is held now is ${holds.map((hold) => hold.id).join(' and ')}` : 'nothing is';
   return new OrderError('unknown', `${quote(id)} is not held; ${others}`);
@@ -46,22 +51,20 @@ export class Operator {
   }
 
   /** Ends the freeze. An update that fails a check stays held. */
-  async unfreeze(): Promise<void> {
+  async unfreeze(): Promise<Release> {
     refuseOnMirror(this.#cache.status);
     if (!this.#cache.status.decision.memory.freeze) throw new OrderError('refused', 'the table is not frozen any more');
     await this.#give({ kind: 'unfreeze' });
+    return { released: [], unfrozen: true };
   }
 
   /**
    * With no hold named, a freeze is ended and nothing else. With failover only one table can be served, so only the
    * first hold is released.
    */
-  async release(choice: HoldChoice = {}): Promise<{ released: Hold[]; unfrozen: boolean }> {
+  async release(choice: HoldChoice = {}): Promise<Release> {
     const { status } = this.#cache;
-    if (status.decision.memory.freeze && choice.id === undefined && choice.source === undefined) {
-      await this.unfreeze();
-      return { released: [], unfrozen: true };
-    }
+    if (status.decision.memory.freeze && choice.id === undefined && choice.source === undefined) return this.unfreeze();
     const holds = chosenHolds(status, choice).slice(0, status.policy.combine === 'failover' ? 1 : undefined);
     const released: Hold[] = [];
     for (const hold of holds) {

@@ -54,7 +54,7 @@ export function sourceStatusOf(
     freshness,
     ignored,
     failure,
-    problem: freshness ? (freshness.problem ?? lag) : (failure ?? 'it has not been read yet'),
+    problem: freshness ? (freshness.problem ?? lag) : (failure ?? 'no table has come from it yet'),
     hold,
     lastGood: memory.sources.get(key)?.lastGood,
     lastSuccess: reported.lastSuccess && toWall(reported.lastSuccess, now),

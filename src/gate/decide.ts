@@ -101,6 +101,7 @@ function* settleHolds(selection: Selection, situation: Situation, memory: GateMe
   if (order?.kind === 'reject') {
     const named = all.filter(({ id }) => order.ids.includes(id));
     rejections = yield* withRejected(rejections, named);
+    // Made again, or a hold whose time is up would be released by the very decision that rejects it.
     all = yield* make(rejections);
   }
   const ordered = order?.kind === 'release' ? all.find(({ id }) => id === order.id) : undefined;

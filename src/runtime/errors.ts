@@ -51,6 +51,12 @@ export function systemCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
+/** Whether we refused the peer's certificate. A TLS alert about a certificate means that the peer refused ours. */
+export function isUntrustedCertificate(error: unknown): boolean {
+  const code = systemCode(error) ?? '';
+  return /CERT|_VERIFY_|SELF_SIGNED/.test(code) && !code.includes('ALERT');
+}
+
 /** Any thrown value in a few plain words, and never in none. */
 export function reason(error: unknown): string {
   // A host with several addresses gives an error for each, under one that has no message.

@@ -2,7 +2,7 @@
 
 import { Agent, type Dispatcher, ProxyAgent } from 'undici';
 import { type Chunks, tooLarge } from '../formats/bytes.ts';
-import { InputError, locate, RtrelayError, reason, systemCode, TransportError } from '../runtime/errors.ts';
+import { InputError, isUntrustedCertificate, locate, RtrelayError, reason, TransportError } from '../runtime/errors.ts';
 import { PACKAGE_VERSION } from '../runtime/version.ts';
 import { ADDRESS_ATTEMPT_MS } from '../transport/connect.ts';
 import { tlsOptions } from '../transport/tls.ts';
@@ -65,7 +65,7 @@ async function follow(job: UrlJob): Promise<Dispatcher.ResponseData> {
 function networkFault(error: unknown, receiving: boolean): RtrelayError {
   if (receiving) return new InputError('truncated', `the download is cut short: ${reason(error)}`);
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
-  if (/CERT|_VERIFY_|SELF_SIGNED/.test(systemCode(cause) ?? '') && !systemCode(cause)?.includes('ALERT')) {
+  if (isUntrustedCertificate(cause)) {
     return new TransportError(
       'untrusted',
       `the server's certificate is not trusted (${reason(cause)}); for a private CA give --ca`,

@@ -201,6 +201,7 @@ describe('a freeze', () => {
     rmSync(join(cache.stateDir, 'state'));
     mkdirSync(join(cache.stateDir, 'state/in-the-way'), { recursive: true });
     expect((await cache.post('freeze?for=1h')).warning).toMatch(/^the order will not survive a restart: cannot save/);
+    expect((await cache.post('release')).warning).toMatch(/^the order will not survive a restart: cannot save/);
   });
 });
 

@@ -154,3 +154,14 @@ test('no chunk boundary changes the result, or the line and column of a complain
     { ...SEED, numRuns: 120 },
   );
 });
+
+test.each([
+  ...['2147483647', '2147483648', '4294967289', '4294967290', '4294967295'].map((asn) => [asn, true] as const),
+  ...['4294967296', '4294967300', '8589934593', '21474836480', '42949672950'].map((asn) => [asn, false] as const),
+])('the fast path takes the ASN %s only if it fits in 32 bits', (asn, fits) => {
+  const entries = ['1', '2', '3', asn, '4'].map((one) => `{"asn":${one},"prefix":"192.0.2.0/24","maxLength":24}`);
+  const { meaning } = outcome([Buffer.from(`{"roas":[${entries}]}`)]);
+  const { lines, skipped } = meaning as { lines: string[]; skipped: number };
+  expect(lines.map((line) => line.split(' AS')[1])).toEqual([...(fits ? [asn] : []), '4', '3', '2', '1']);
+  expect(skipped).toBe(fits ? 0 : 1);
+});

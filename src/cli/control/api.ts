@@ -1,7 +1,15 @@
 // Requests to the HTTP API of a running cache. They go straight to it, never through a proxy.
 
 import type { IncomingMessage } from 'node:http';
-import { InputError, locate, RtrelayError, reason, systemCode, TransportError } from '../../runtime/errors.ts';
+import {
+  InputError,
+  isUntrustedCertificate,
+  locate,
+  RtrelayError,
+  reason,
+  systemCode,
+  TransportError,
+} from '../../runtime/errors.ts';
 import { readSmallFile } from '../../runtime/files.ts';
 import { ifGiven, readToken } from '../client-options.ts';
 import { DEFAULT_API } from './commands.ts';
@@ -53,7 +61,7 @@ async function bodyOf(response: IncomingMessage): Promise<unknown> {
 
 function noAnswer(error: unknown, method: string): TransportError {
   const code = systemCode(error) ?? '';
-  if (/CERT|_VERIFY_|SELF_SIGNED/.test(code))
+  if (isUntrustedCertificate(error))
     return new TransportError('untrusted', `its certificate is not trusted (${reason(error)}); give --ca`);
   const why = code === 'ABORT_ERR' ? `none came within ${TIMEOUT_SECONDS} s` : reason(error);
   const sent = method === 'POST' && ['ABORT_ERR', 'ECONNRESET'].includes(code);

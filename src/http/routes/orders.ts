@@ -98,17 +98,19 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
           200: object({
             released: list(text(), 'sources; none if nothing was held'),
             'unfrozen?': flag('a freeze was ended'),
+            ...OUTCOME,
           }),
         },
       },
     },
     async (request): Promise<Released> => {
-      if (request.query.only)
-        return operator(request)
-          .unfreeze()
-          .then(() => ({ released: [], unfrozen: true }));
-      const { released, unfrozen } = await operator(request).release(request.query);
-      return { released: released.map(({ name }) => name), unfrozen: unfrozen || undefined };
+      const { released, unfrozen } = request.query.only
+        ? await operator(request).unfreeze()
+        : await operator(request).release(request.query);
+      // A cache that saves nothing has no hold or freeze for a restart to bring back.
+      const mayComeBack = (released.length > 0 || unfrozen) && cache.status.store !== undefined;
+      const names = released.map(({ name }) => name);
+      return { released: names, unfrozen: unfrozen || undefined, ...(mayComeBack && (await outcome())) };
     },
   );
 
