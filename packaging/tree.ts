@@ -54,6 +54,7 @@ async function addProgram(folder: string, architecture: Architecture, dist: stri
 function addDocuments(tree: string): void {
   const examples = ['rtrelay.yaml', 'alerts.yml', 'prometheus.yml'].map((name) => `deploy/${name}`);
   copy(ROOT, ['README.md', 'CONTRIBUTING.md', 'docs', ...examples], join(tree, DOCUMENTS));
+  cpSync(join(ROOT, 'charts/rtrelay/files/grafana.json'), join(tree, DOCUMENTS, 'deploy/grafana.json'));
   write(join(tree, DOCUMENTS, 'copyright'), readFileSync(join(ROOT, 'LICENSE'), 'utf8') + COPYRIGHT);
   const program = describeCommand(createProgram(() => {}));
   for (const [path, text] of manPages(program)) write(join(tree, 'share/man', `${path}.gz`), gzipSync(text));

@@ -126,7 +126,8 @@ const logRoutes: Topic = (log, { routes }, previous) => {
   if (!tally || tally === previous?.routes?.tally) return;
   const skipped = Object.entries(tally.skipped).map(([kind, count]) => `skipped ${kind}: ${count}`);
   for (const warning of [...tally.warnings, ...skipped]) log.warn({}, `${name}: ${warning}`);
-  log.info({}, `watching ${tally.ipv4.size + tally.ipv6.size} distinct prefixes and origins from ${name}`);
+  const pairs = tally.ipv4.size + tally.ipv6.size;
+  log.info({}, `watching ${pairs} ${pairs === 1 ? 'pair' : 'pairs'} of prefix and origin from ${name}`);
 };
 
 const logTable: Topic = (log, { snapshot, candidate, impacts }, previous) => {

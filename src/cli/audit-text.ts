@@ -4,6 +4,7 @@ import type { AuditReport } from '../audit/audit.ts';
 import type { StateChange } from '../audit/impact.ts';
 import type { PathSummary } from '../audit/summary.ts';
 import { figure } from '../runtime/figure.ts';
+import { plural } from './layout.ts';
 
 export const REASON_WORDS = { 'wrong-origin': 'wrong origin', 'too-long': 'too long', as0: 'covered only by AS0' };
 
@@ -55,7 +56,7 @@ export function* auditText(report: AuditReport): Iterable<string> {
     proposed,
     changes = [],
   } = report;
-  yield `${figure(routes)} routes; the policy ${policy} drops ${figure(dropped)} and tags ${figure(routes - dropped)}\n`;
+  yield `${plural(routes, 'route')}; --policy ${policy} drops ${figure(dropped)} and keeps ${figure(routes - dropped)}\n`;
   for (const [title, counts] of [
     ['All', report],
     ['IPv4', families.ipv4],
@@ -65,7 +66,7 @@ export function* auditText(report: AuditReport): Iterable<string> {
     yield `\n${counts === report && (families.ipv4.routes === 0 || families.ipv6.routes === 0) ? `All IPv${families.ipv4.routes > 0 ? 4 : 6}` : title}\n`;
     yield row('valid', counts.valid, counts.routes) +
       row('invalid', counts.invalid, counts.routes) +
-      row('not found', counts.notFound, counts.routes);
+      row('not-found', counts.notFound, counts.routes);
   }
   if (invalid > 0) {
     yield '\nInvalid, by reason\n';

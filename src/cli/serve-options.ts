@@ -156,7 +156,7 @@ const DATA = {
       'PERCENT|off',
       orOff(percent),
       `${DEFAULTS.maxDrop}%`,
-      'hold an update that withdraws more of the table, of a trust anchor or of a kind of record; off also lets empty, stranding and sweeping updates pass',
+      'hold an update that withdraws more of the table, of a trust anchor or of a kind of record; off turns off every check but --max-newly-invalid',
     ),
   ),
   maxStranded: live(

@@ -13,7 +13,7 @@ describe('audit', () => {
   test('prints a report, or its counts as JSON', async () => {
     const { code, stdout, stderr } = await audit(fileOf(ROUTES));
     expect([code, stderr]).toEqual([0, '']);
-    expect(stdout).toContain('4 routes; the policy drop drops 2 and tags 2');
+    expect(stdout).toContain('4 routes; --policy drop drops 2 and keeps 2');
     expect(stdout).toMatch(/invalid +2 +50\.0% +#{12}\n/);
     expect(JSON.parse((await audit('-', '--json', '--policy', 'prioritize')).stdout)).toMatchObject({
       routes: 4,

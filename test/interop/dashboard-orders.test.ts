@@ -42,7 +42,7 @@ test('a bad night: reject, look up, roll back, and end the freeze', async () => 
   const [{ id }] = (await stack.status()).holds;
   await button(page, 'Reject…').click();
   await button(page, 'Reject').click();
-  await textOf(page.locator('#held')).toMatch(/^Rejected update .* time will not release it/);
+  await textOf(page.locator('#held')).toMatch(/^Rejected update .* it will not go through by itself/);
   await stack.pass(7200);
   await expectRouterToHave(good);
 

@@ -138,6 +138,7 @@ test.for([
   expect(new Set(binaries.map((path) => readFileSync(join(root, 'usr', path)).readUInt16LE(18)))).toEqual(
     new Set([machine]),
   );
+  expect(readFileSync(join(root, 'usr/share/doc/rtrelay/deploy/grafana.json'), 'utf8')).toContain('"panels"');
   expect(readFileSync(join(root, 'usr/share/doc/rtrelay/LICENSE.node'), 'utf8')).toContain('Node.js is licensed');
   expect(files).toEqual(
     expect.arrayContaining([

@@ -26,7 +26,7 @@ const RULES = {
   'version-change': ['a change of version ends the session', NONE, '7 MUST', '7 MUST'],
   'version-change-report': ['a change of version gets error 8', NONE, '7 SHOULD', '7 SHOULD'],
 
-  'pdu-type': ['only PDU types that a cache has in this version', '5 MUST*', '5 MUST*', '5 MUST*'],
+  'pdu-type': ['the cache sends only PDU types that this version allows it', '5 MUST*', '5 MUST*', '5 MUST*'],
   'pdu-length': ['every PDU has the length of its type', '5.1 MUST*', '5.1 MUST*', '5.1 MUST*'],
   sequence: ['an answer is Cache Response, records, End of Data', '6.1 MUST*', '8.1 MUST*', '8.1 MUST*'],
   'split-query': ['a query that arrives in pieces is answered', '5.1 MUST*', '5.1 MUST*', '5.1 MUST*'],
@@ -43,11 +43,11 @@ const RULES = {
   'key-encoding': ['a router key is one whole DER sequence', NONE, '5.1 MUST*', '5.1 MUST*'],
   'duplicate-key': ['no router key is announced twice', NONE, '5.10 MUST', '5.11 MUST'],
   'aspa-layout': ['ASPAs have the current layout', NONE, NONE, '5.12 MUST'],
-  'aspa-providers': ['an ASPA has providers, each once, and AS0 only alone', NONE, NONE, '5.12 MUST'],
+  'aspa-providers': ['an ASPA has providers, none twice, and no AS0 beside others', NONE, NONE, '5.12 MUST'],
   'aspa-provider-order': ['providers ascend', NONE, NONE, '5.12 MUST*'],
   'aspa-withdrawal': ['an ASPA withdrawal has no providers', NONE, NONE, '5.12 MUST'],
   'duplicate-aspa': ['one ASPA for each customer', NONE, NONE, '5.12 MUST'],
-  'same-data': ['the data is that of the highest version', '5.5 SHOULD*', '5.5 SHOULD*', NONE],
+  'same-data': ['this version gives the same data as the highest one', '5.5 SHOULD*', '5.5 SHOULD*', NONE],
 
   'timer-range': ['timers are within their ranges', NONE, '6 MUST*', '6 MUST*'],
   'timer-expire': ['Expire is above Refresh and Retry', NONE, '6 MUST', '6 MUST'],

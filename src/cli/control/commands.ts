@@ -67,7 +67,7 @@ export function addControlCommands(program: Command, finish: (code: number) => v
     )
     .action(async (id, flags) => finish(await (await import('./orders.ts')).release(id, flags)));
 
-  command('reject', 'keep time from releasing a held update', 'rtrelay reject 3fa2c91b')
+  command('reject', 'keep a held update from going through by itself', 'rtrelay reject 3fa2c91b')
     .argument('[ID]', 'the hold to reject (default: every hold)')
     .action(async (id, flags) => finish(await (await import('./orders.ts')).reject(id, flags)));
 

@@ -66,8 +66,8 @@ export function effectText(effect: Effect): string {
 
 /** What becomes of a hold if nobody does anything. */
 export function fateText({ rejected, releaseAt }: Held, now: string): string {
-  if (rejected) return 'it was rejected, so time will not release it';
-  if (!releaseAt) return 'time will not release it';
+  if (rejected) return 'it was rejected, so it will not go through by itself';
+  if (!releaseAt) return 'it will not go through by itself';
   if (releaseAt <= now) return 'it goes through as soon as its source gives it again';
   return `it goes through ${relative(releaseAt, now)}, at ${releaseAt}, unless it is rejected`;
 }

@@ -8,14 +8,19 @@ import { type ControlFlags, call } from './api.ts';
 import { effectText } from './effect-text.ts';
 import { fetchStatus, freezeText } from './status.ts';
 
-/** Says what was done, and then where that leaves the cache. */
-async function report(flags: ControlFlags, answer: Outcome, done: string): Promise<number> {
+/**
+ * Says what was done, and then where that leaves the cache. `withTable` adds whose table routers now get: after a freeze
+ * that may be the very update that was rolled back.
+ */
+async function report(flags: ControlFlags, answer: Outcome, done: string, withTable = false): Promise<number> {
   if (answer.warning) note(`warning: ${answer.warning}`);
   if (flags.json) return printJson(answer).then(() => Exit.Done);
   await print(wrap(done));
-  const { state, routersGet, freeze, holds, table, time } = await fetchStatus(flags);
+  const { state, routersGet, freeze, holds, table, sources, time } = await fetchStatus(flags);
+  const inUse = sources.filter(({ active }) => active).map(({ name }) => name);
   await print(
     field('State', `${state}: ${routersGet}`) +
+      field('Table', withTable && table && inUse.length > 0 && `serial ${table.serial}, from ${inUse.join(' and ')}`) +
       field('Frozen', freeze && freezeText(freeze, time)) +
       field(
         'Stale',
@@ -32,7 +37,7 @@ export async function release(id: string | undefined, flags: ControlFlags): Prom
   const answer = await call<Released>(flags, 'POST', 'release', { id }, ({ released }) => released);
   const { released, unfrozen } = answer;
   const done = released.length > 0 ? `Released the update from ${released.join(' and ')}.` : 'Nothing was held.';
-  return report(flags, answer, unfrozen ? 'The freeze has ended.' : done);
+  return report(flags, answer, unfrozen ? 'The freeze has ended.' : done, true);
 }
 
 export async function reject(id: string | undefined, flags: ControlFlags): Promise<number> {
@@ -43,7 +48,7 @@ export async function reject(id: string | undefined, flags: ControlFlags): Promi
     (await fetchStatus(flags)).holds.some(({ id, check }) => check === 'rejected' && rejected.includes(id));
   const effect = byFreeze
     ? 'It failed no check, so any export that repeats most of its changes stays held, even after the freeze, until you release that by its ID.'
-    : 'Time will not release it, or one like it. A good export still passes.';
+    : 'Neither it nor a similar one will go through by itself. A good export still passes.';
   const done = `Rejected ${rejected.join(' and ')}. ${effect}`;
   return report(flags, answer, rejected.length > 0 ? done : 'Nothing was held.');
 }

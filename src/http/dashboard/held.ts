@@ -11,9 +11,9 @@ import { recordList } from './record-list.ts';
 
 /** What becomes of a hold if nobody does anything. */
 function fate({ rejected, check, releaseAt }: Held, now: string): string {
-  if (rejected) return 'It was rejected, so time will not release it.';
+  if (rejected) return 'It was rejected, so it will not go through by itself.';
   if (check === 'frozen') return 'It passes the checks, so it may go through when the freeze ends.';
-  if (!releaseAt) return 'Time will not release it.';
+  if (!releaseAt) return 'It will not go through by itself.';
   if (Date.parse(releaseAt) <= Date.parse(now)) return 'It goes through as soon as its source gives it again.';
   return `It goes through by itself in ${elapsed(now, releaseAt)}, unless it is rejected.`;
 }
@@ -73,7 +73,8 @@ export function startHeld(): void {
       path: 'reject',
       title: 'Reject this update?',
       verb: 'Reject',
-      preview: () => previewOf(source, () => 'Time will not release it, or one like it. A good export still passes.'),
+      preview: () =>
+        previewOf(source, () => 'Neither it nor a similar one will go through by itself. A good export still passes.'),
       report: ({ rejected }) => `Rejected hold ${rejected.join(' and ')}.`,
     }),
   );

@@ -118,7 +118,7 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
     '/api/v1/reject',
     {
       schema: {
-        summary: 'Keep time from releasing held updates, or like ones after them',
+        summary: 'Keep held updates, and similar ones that follow, from going through by themselves',
         querystring: query(WHICH_HOLD),
         response: { 200: object({ rejected: list(text(), 'IDs; none if nothing was held'), ...OUTCOME }) },
       },

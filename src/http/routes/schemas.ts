@@ -87,7 +87,7 @@ const HELD = object({
   check: oneOf(...CHECKS),
   reason: text(),
   since: time(),
-  releaseAt: time('when it goes through if the source still gives it; null if time will not release it'),
+  releaseAt: time('when it goes through if the source still gives it; null if it will not go through by itself'),
   rejected: flag('an operator has rejected it, or one like it'),
   records: count('in the held export'),
   trustAnchors: list(object({ name: text(), withdrawn: count() })),
