@@ -1,6 +1,7 @@
 import { get } from 'node:http';
+import { connect } from 'node:net';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { gzippedExport } from '../../src/http/gzipped-export.ts';
 import { parseSelection } from '../../src/http/selection.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
@@ -21,6 +22,35 @@ vi.mock('node:worker_threads', async (original) => {
     }
   }
   return { ...real, Worker };
+});
+
+const compressors = vi.hoisted(() => []);
+vi.mock('node:zlib', async (original) => {
+  const real = await original<typeof import('node:zlib')>();
+  const createGzip = (options) => compressors[compressors.push(real.createGzip(options)) - 1];
+  return { ...real, createGzip };
+});
+
+test('small gzipped downloads that are abandoned behind another answer give all their places back', async () => {
+  const asns = fc.sample(fc.nat(), { ...SEED, numRuns: 60_000, unbiased: true });
+  const lines = manyVrps(asns.length).map((line, index) => line.replace(/AS\d+/, `AS${asns[index]}`));
+  const stack = await startStack([fileOf(dated(lines, 0, { ta: 'x'.repeat(200) }))]);
+  // Too few records for the other thread, and too many bytes for the buffer of an answer that waits.
+  const small = `/rpki.json?include=more-specifics${['0.0.0/14', '4.0.0/15', '6.0.0/16'].map((rest) => `&select-prefix=10.${rest}`).join('')}`;
+  const socket = connect(Number(new URL(stack.http).port), '127.0.0.1').on('error', () => {});
+  socket.write('GET /rpki.json HTTP/1.1\r\nhost: x\r\n\r\n');
+  socket.write(`GET ${small} HTTP/1.1\r\nhost: x\r\naccept-encoding: gzip\r\n\r\n`.repeat(15));
+  await expect.poll(() => compressors.filter((gzip) => gzip.writableEnded).length).toBe(15);
+  socket.destroy();
+
+  // Each of these is too large to finish unread, so it keeps its place.
+  const download = () =>
+    new Promise((resolve) => {
+      const request = get(`${stack.http}/rpki.json`, ({ statusCode }) => resolve(statusCode));
+      onTestFinished(() => void request.on('error', () => {}).destroy());
+    });
+  for (let place = 0; place < 16; place++) await expect.poll(download).toBe(200);
+  expect([await download(), stack.messages('error')]).toEqual([429, []]);
 });
 
 describe('a large table', () => {

@@ -43,7 +43,10 @@ async function bodyOf(reply: FastifyReply, table: Table, about: About, gzip: boo
     return paced(reply, gzip ? pieces : gunzipped(pieces));
   }
   const json = paced(reply, WRITERS.json(table, about));
-  return gzip ? pipeline(json, createGzip({ level: 1 }), () => {}) : json;
+  if (!gzip) return json;
+  const compressed = pipeline(json, createGzip({ level: 1 }), () => {});
+  // Once `json` has ended, it would no longer pass on that the client has hung up.
+  return paced(reply, compressed);
 }
 
 export function addExport(app: FastifyInstance, context: HttpContext, path = '/rpki.json'): void {
