@@ -54,6 +54,18 @@ test.each([
   expect([(await stack.request(path)).status, stack.messages('error')]).toEqual([200, []]);
 });
 
+test('HEAD on the changes leaves no work going on behind its answer', async () => {
+  const file = fileOf(dated(manyVrps(10)));
+  const stack = await startStack([file]);
+  await stack.write(file, dated(manyVrps(11)));
+  const described = vi.spyOn(stack.cache.status.impacts, 'of');
+  const client = connect(Number(new URL(stack.http).port), '127.0.0.1');
+  client.write('HEAD /api/v1/changes HTTP/1.1\r\nhost: x\r\n\r\n');
+  client.write('GET /api/v1/changes HTTP/1.1\r\nhost: x\r\nconnection: close\r\n\r\n');
+  const answers = (await client.toArray()).join('');
+  expect([answers.match(/x-total-count: 1\r/g)?.length, described.mock.calls.length]).toEqual([2, 1]);
+});
+
 describe('heavy work', () => {
   test('runs four at a time, keeps 512 waiting, refuses more, and never begins for a client that has gone', async () => {
     const socket = { destroyed: false };

@@ -99,7 +99,7 @@ export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
         response: { 200: list(CHANGE) },
       },
     },
-    async ({ query: asked }, reply) => {
+    async ({ method, query: asked }, reply) => {
       const { serial, offset, limit } = asked;
       const sieve = parseSearch(asked);
       const work = sieve ? heavyWork : lightWork;
@@ -112,7 +112,8 @@ export function addChanges(app: FastifyInstance, { cache }: HttpContext): void {
           yield { ...answer, newlyInvalid: ifKnown(newlyInvalid, doubts), doubts };
         }
       };
-      return sendPage(reply, asked, matches.length, described());
+      // Fastify would answer HEAD at once, and then go on making the body with nobody waiting for it.
+      return sendPage(reply, asked, matches.length, method === 'HEAD' ? [] : described());
     },
   );
 }
