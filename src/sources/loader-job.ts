@@ -20,6 +20,8 @@ export async function answerJob(loadable: Loadable<unknown>): Promise<void> {
   // Every import comes first, since the thread may be ended at any moment afterwards.
   const load = 'path' in job ? loadFile.bind(null, job.path) : (await import('./load-url.ts')).loadUrl.bind(null, job);
   parentPort?.postMessage('imported' satisfies Message);
+  // The thread that started this one chooses when it ends.
+  parentPort?.ref();
 
   try {
     const loaded = await load(loadable.limit, (chunks) => loadable.read(chunks, reader.argument));

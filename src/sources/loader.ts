@@ -75,6 +75,15 @@ const DIST = new URL('../../dist/', import.meta.url);
 /** Only a hung mount makes a thread's imports take this long. */
 const IMPORT_MS = 30_000;
 
+/** About as long as judging and publishing a large table takes. */
+const END_DELAY_MS = 150;
+
+/** Taking a thread down is work for the system, which would compete with routers and with the table just loaded. */
+function endLater(worker: Worker): void {
+  worker.unref();
+  setTimeout(() => void worker.terminate(), END_DELAY_MS).unref();
+}
+
 interface LoaderLimits {
   readonly clock: Clock;
   /** Seconds for the whole load. */
@@ -100,16 +109,22 @@ export function runLoader<Content>(
       reject(new TransportError('timeout', `reading it took more than ${timeout} s`)),
     );
     const imported = new Promise((done) => worker.once('message', done).once('exit', done));
+    let hasLoaded = false;
     signal?.addEventListener('abort', abort);
     cleanUp = () => {
       deadline.cancel();
       signal?.removeEventListener('abort', abort);
+      if (hasLoaded) return endLater(worker);
       // Node.js never closes the module files that a thread has open when it is terminated.
       void atMost(imported, IMPORT_MS, systemClock).then(() => worker.terminate());
     };
     worker.on('message', (answer: Message) => {
       if (answer === 'imported') return;
-      if ('loaded' in answer) return resolve(answer.loaded as Loaded<Content> | undefined);
+      if ('loaded' in answer) {
+        hasLoaded = true;
+        // Receiving a table takes some milliseconds, so routers are answered before any work on it begins.
+        return void setTimeout(resolve, 1, answer.loaded as Loaded<Content> | undefined);
+      }
       const { name, code, message, retryAfter } = answer.refused;
       if (retryAfter) return reject(new RetryLater(code as TransportErrorCode, message, retryAfter));
       reject(
