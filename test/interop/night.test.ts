@@ -63,6 +63,6 @@ test('a halved export is rejected, a smaller bad one is rolled back, and release
 
   replaceFile(file, { ...rest, roas: [...roas, { prefix: '192.0.2.0/24', maxLength: 24, asn: 64496, ta: 'arin' }] });
   await cache.logged(/1 announced, 0 withdrawn/);
-  expect(await run('release')).toMatch(/^The freeze has ended.\nState +ready.*\nTable +serial \d+, from/s);
+  expect(await run('release')).toMatch(/^The freeze has ended.\nState +ready/);
   await expect.poll(birdHas, { interval: 500 }).toEqual([723_525, 1]);
 });

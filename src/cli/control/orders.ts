@@ -8,19 +8,14 @@ import { type ControlFlags, call } from './api.ts';
 import { effectText } from './effect-text.ts';
 import { fetchStatus, freezeText } from './status.ts';
 
-/**
- * Says what was done, and then where that leaves the cache. `withTable` adds whose table routers now get: after a freeze
- * that may be the very update that was rolled back.
- */
-async function report(flags: ControlFlags, answer: Outcome, done: string, withTable = false): Promise<number> {
+/** Says what was done, and then where that leaves the cache. */
+async function report(flags: ControlFlags, answer: Outcome, done: string): Promise<number> {
   if (answer.warning) note(`warning: ${answer.warning}`);
   if (flags.json) return printJson(answer).then(() => Exit.Done);
   await print(wrap(done));
-  const { state, routersGet, freeze, holds, table, sources, time } = await fetchStatus(flags);
-  const inUse = sources.filter(({ active }) => active).map(({ name }) => name);
+  const { state, routersGet, freeze, holds, table, time } = await fetchStatus(flags);
   await print(
     field('State', `${state}: ${routersGet}`) +
-      field('Table', withTable && table && inUse.length > 0 && `serial ${table.serial}, from ${inUse.join(' and ')}`) +
       field('Frozen', freeze && freezeText(freeze, time)) +
       field(
         'Stale',
@@ -37,7 +32,7 @@ export async function release(id: string | undefined, flags: ControlFlags): Prom
   const answer = await call<Released>(flags, 'POST', 'release', { id }, ({ released }) => released);
   const { released, unfrozen } = answer;
   const done = released.length > 0 ? `Released the update from ${released.join(' and ')}.` : 'Nothing was held.';
-  return report(flags, answer, unfrozen ? 'The freeze has ended.' : done, true);
+  return report(flags, answer, unfrozen ? 'The freeze has ended.' : done);
 }
 
 export async function reject(id: string | undefined, flags: ControlFlags): Promise<number> {
