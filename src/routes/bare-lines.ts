@@ -80,7 +80,7 @@ export class BareLines {
     const count = this.#split(start, end);
     if (count === 0)
       return bytes[start] === 0x23 && start < end && !isHashComment(bytes, start, end) ? FORMS : undefined;
-    if (this.#isComment(start)) return undefined;
+    if (this.#isComment(start, end)) return undefined;
     const starts = this.#starts;
     const ends = this.#ends;
     const { prefix } = this.#maker.route;
@@ -181,9 +181,12 @@ export class BareLines {
   }
 
   /** `#`, and at the start of a line also the `%` of RIS, the `;` of pyasn, and `//`. */
-  #isComment(start: number): boolean {
-    const byte = this.#bytes[this.#starts[0]];
-    return this.#bytes[start] === 0x3b || byte === 0x25 || (byte === 0x2f && this.#bytes[this.#starts[0] + 1] === 0x2f);
+  #isComment(start: number, end: number): boolean {
+    const bytes = this.#bytes;
+    const at = this.#starts[0];
+    return (
+      bytes[start] === 0x3b || bytes[at] === 0x25 || (bytes[at] === SLASH && at + 1 < end && bytes[at + 1] === SLASH)
+    );
   }
 
   #split(start: number, end: number): number {

@@ -10,7 +10,10 @@ function naiveVrps(text: string) {
   const set = /^roa-set \{\n(.*)\n\}\n$/s.exec(text)?.[1];
   const entries = (set ?? text.trimEnd()).split('\n').map((line) => (set ? OPENBGPD : BIRD).exec(line));
   if (entries.some((entry) => !entry || /[#,;{}"*]/.test(entry[1]))) return undefined;
-  return entries.flatMap((entry) => naiveVrp(entry?.[1], entry?.[2], entry?.[3]));
+  // Unlike a cell of CSV or JSON, a word is not trimmed, so one with a control character is no prefix.
+  return entries.flatMap((entry) =>
+    /\p{Cc}/u.test(entry?.[1] ?? '') ? [] : naiveVrp(entry?.[1], entry?.[2], entry?.[3]),
+  );
 }
 
 fuzz('router configuration', {

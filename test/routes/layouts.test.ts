@@ -274,3 +274,7 @@ test('a line that needs no splitting is read as it would be with splitting', asy
   });
   await fc.assert(property, { ...SEED, numRuns: 500 });
 });
+
+test('a line of one slash is reported, even after a comment that began with two', async () => {
+  expect(await found(`${P} 64496\n// a comment\n/`)).toEqual([`${P}|64496`, expect.stringMatching(/^line 3: "\/"/)]);
+});

@@ -70,7 +70,8 @@ async function refresh(): Promise<void> {
   }
   document.body.classList.toggle('unreachable', tableKey === undefined);
   running = false;
-  timer = setTimeout(refresh, wanted ? 0 : REFRESH_MS);
+  if (wanted) return refresh();
+  timer = setTimeout(refresh, REFRESH_MS);
 }
 
 // First, so that a link in the dialog closes it before the look-up takes the focus.
