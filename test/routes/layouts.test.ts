@@ -275,6 +275,7 @@ test('a line that needs no splitting is read as it would be with splitting', asy
   await fc.assert(property, { ...SEED, numRuns: 500 });
 });
 
-test('a line of one slash is reported, even after a comment that began with two', async () => {
-  expect(await found(`${P} 64496\n// a comment\n/`)).toEqual([`${P}|64496`, expect.stringMatching(/^line 3: "\/"/)]);
+test('a line of one slash is reported, even after a comment that came in pieces', async () => {
+  const pieces = [`${P} 64496\n`, '//', ' a comment\n', '/'].map((piece) => Buffer.from(piece));
+  expect(await routesIn(pieces)).toEqual([`${P}|64496|||`, expect.stringMatching(/^line 3: "\/"/)]);
 });
