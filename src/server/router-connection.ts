@@ -44,6 +44,8 @@ const LEAST_STALL_SECONDS = 10;
 const INPUT_BYTES = 4096;
 /** A response up to this size goes out at once, as a single write. */
 const SMALL_RESPONSE_BYTES = 16 * 1024;
+/** Short chunks share a turn up to this size. With a turn for each, no router in a crowd would have its delta early. */
+const TURN_BYTES = 64 * 1024;
 
 /** Carries out one router's session over its link. One loop does all the writing, so PDUs never interleave. */
 export class RouterConnection {
@@ -233,9 +235,15 @@ export class RouterConnection {
       this.downloading = payload;
       this.#context.onDownload();
       let open = await this.#write(head);
+      let leftInTurn = 0;
       for (let index = 0; open && index < chunks; index++) {
-        await nextTurn('router');
-        open = await this.#write(payload.chunk(version, index), payload.leastBytesAfter(version, index));
+        if (leftInTurn <= 0) {
+          await nextTurn('router');
+          leftInTurn = TURN_BYTES;
+        }
+        const chunk = payload.chunk(version, index);
+        leftInTurn -= chunk.length;
+        open = await this.#write(chunk, payload.leastBytesAfter(version, index));
       }
       this.downloading = undefined;
     }
