@@ -20,17 +20,7 @@ export interface Solo {
   run(subject: Subject): Promise<Row[]>;
 }
 
-const REPEAT_BUDGET = 8000;
-
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
-/** The median of each value over `runs` runs, or over fewer if they are slow. */
-export async function medians(runs: number, measure: Trial): Promise<number[]> {
-  const deadline = performance.now() + REPEAT_BUDGET;
-  const samples = [await measure()];
-  while (samples.length < runs && performance.now() < deadline) samples.push(await measure());
-  return samples[0].map((_, column) => median(samples.map((sample) => sample[column])));
 }

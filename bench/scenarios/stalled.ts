@@ -7,10 +7,10 @@ import { tcpHandshake } from '../../src/transport/socket-link.ts';
 import { sshClientHandshake } from '../../src/transport/ssh/client.ts';
 import { tlsClientHandshake } from '../../src/transport/tls.ts';
 import { run } from '../../test/interop/program.ts';
+import { alternate } from '../alternate.ts';
 import { tcp } from '../dial.ts';
 import { RESET_QUERY } from '../reader.ts';
 import type { Row } from '../report.ts';
-import { medians } from '../scenario.ts';
 import type { Subject } from '../subject.ts';
 import { quiet, residentMemory } from '../usage.ts';
 import { scaled } from '../workload.ts';
@@ -45,9 +45,9 @@ export async function stalled(subject: Subject, count = scaled(subject.workload,
       tls: tlsClientHandshake(address, { ca: readFileSync(listeners.cert) }),
       ssh: await sshClientHandshake(address, login),
     }[transport];
-    const sync = () => medians(11, async () => [await subject.reader.time(tcp(tcpPort))]);
+    const sync = async () => (await alternate(11, { time: () => subject.reader.time(tcp(tcpPort)) })).time;
     await quiet(program);
-    const [before] = await sync();
+    const before = await sync();
     const [resident] = residentMemory(program);
     const links: Link[] = [];
     const name = `${count.toLocaleString('en')} routers stalled over ${transport.toUpperCase()}`;
@@ -68,13 +68,13 @@ export async function stalled(subject: Subject, count = scaled(subject.workload,
           values: { rtrelay: kernel + extra },
         },
       );
-      [beside] = await sync();
+      beside = await sync();
     } finally {
       for (const link of links) link.destroy();
     }
     // Full socket memory slows the whole machine, so the sync alone is timed before and after, and not in between.
     await quiet(program);
-    const values = { rtrelay: beside, baseline: (before + (await sync())[0]) / 2 };
+    const values = { rtrelay: beside, baseline: (before + (await sync())) / 2 };
     rows.push({ label: `${name}: another router's sync / alone`, unit: 'ms', growth: 10, values });
   }
   return rows;

@@ -1,25 +1,16 @@
 // Takes a table to the station's thread. Cloning it in one piece would keep the cache from its routers for too long.
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
+import { copySet } from '../table/copy.ts';
 import type { Aspa } from '../table/records.ts';
 import type { Table } from '../table/table.ts';
-import { allocateRows, type VrpSet } from '../table/vrp-set.ts';
+import type { VrpSet } from '../table/vrp-set.ts';
 
 export interface TableCopy {
   readonly ipv4: VrpSet;
   readonly ipv6: VrpSet;
   /** For each: the customer, the number of providers, and those. */
   readonly aspas: Uint32Array;
-}
-
-function* copySet(set: VrpSet): Steps<VrpSet> {
-  const { width } = set;
-  const copy = allocateRows(set.family, set.size);
-  yield* inSteps(0, set.size, (from, to) => {
-    copy.words.set(set.words.subarray(from * width, to * width), from * width);
-    copy.expires.set(set.expires.subarray(from, to), from);
-  });
-  return copy;
 }
 
 export function* copyTable({ ipv4, ipv6, aspas }: Table): Steps<TableCopy> {

@@ -71,8 +71,10 @@ export class Collector {
   #skipped = 0;
   #firstBadVrp: string | undefined;
 
-  /** `place` says where the current entry is. */
-  /** `vrpsApart` counts good VRPs that the caller keeps itself. They matter when bad entries are weighed. */
+  /**
+   * `place` says where the current entry is. `vrpsApart` counts good VRPs that the caller keeps itself, which matter
+   * when bad entries are weighed.
+   */
   constructor(place: () => string, vrpsApart = 0) {
     this.#vrpsApart = vrpsApart;
     this.#place = place;

@@ -5,9 +5,9 @@ import { on } from 'node:events';
 import type { Socket } from 'node:net';
 import { Worker } from 'node:worker_threads';
 import type { About } from '../formats/write.ts';
-import { inSteps, runSliced, type Steps } from '../runtime/slices.ts';
+import { runSliced, type Steps } from '../runtime/slices.ts';
+import { copySet } from '../table/copy.ts';
 import { columnsOf, type Table } from '../table/table.ts';
-import { allocateRows, type VrpSet } from '../table/vrp-set.ts';
 import { hungUp } from './replies.ts';
 
 /** By way of dist/, so that it is also found when the sources run unbuilt. */
@@ -24,19 +24,8 @@ interface Job {
 const jobs = new WeakMap<Table, Job>();
 let lastJob: Promise<unknown> = Promise.resolve();
 
-/** Handing a thread the table itself would copy it in one go, while routers wait. */
-function* copyOf({ family, width, size, words, expires, anchors }: VrpSet): Steps<VrpSet> {
-  const copy = allocateRows(family, size);
-  yield* inSteps(0, size, (from, to) => {
-    copy.words.set(words.subarray(from * width, to * width), from * width);
-    copy.expires.set(expires.subarray(from, to), from);
-    copy.anchors.set(anchors.subarray(from, to), from);
-  });
-  return copy;
-}
-
 function* withOwnRows(table: Table): Steps<Table> {
-  return { ...table, ipv4: yield* copyOf(table.ipv4), ipv6: yield* copyOf(table.ipv6) };
+  return { ...table, ipv4: yield* copySet(table.ipv4), ipv6: yield* copySet(table.ipv6) };
 }
 
 async function compress(table: Table, about: About, checkWanted: () => void): Promise<Uint8Array[]> {
