@@ -1,7 +1,7 @@
 // Which of the operator's routes one table turns invalid, compared with another.
 
 import { originAt, type Tally } from '../routes/pairs.ts';
-import { figure } from '../runtime/figure.ts';
+import { plural } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { deltaBetween } from '../table/delta.ts';
@@ -93,5 +93,5 @@ export function describeNewlyInvalid({ count, routes }: NewlyInvalid, kind = 'wa
   const listed = routes
     .slice(0, 3)
     .map(({ prefix, asn }) => `${prefix} from ${asn === null ? 'no origin' : `AS${asn}`}`);
-  return `${figure(count)} ${kind} ${count === 1 ? 'route' : 'routes'} invalid (${listed.join(', ')}${routes.length > 3 ? ', ...' : ''})`;
+  return `${plural(count, `${kind} route`)} invalid (${listed.join(', ')}${routes.length > 3 ? ', ...' : ''})`;
 }

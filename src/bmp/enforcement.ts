@@ -1,6 +1,6 @@
 // Whether a router drops invalid routes, and the evidence for that. docs/bmp.md gives the reasons.
 
-import { figure } from '../runtime/figure.ts';
+import { plural } from '../runtime/figure.ts';
 import { stateOf } from '../table/origin.ts';
 import type { LiveView } from './live-view.ts';
 import { isInvalid, Mark, type PairTable, type Selection } from './pair-table.ts';
@@ -83,7 +83,7 @@ function gather(router: Router, pairs: PairTable, notable: Selection): Evidence 
   return { chosen, accepted, pending, refused, dropped: withdrawals.dropped, blackhole, own, disagreeing };
 }
 
-const routes = (count: number): string => `${figure(count)} ${count === 1 ? 'route' : 'routes'}`;
+const routes = (count: number): string => plural(count, 'route');
 
 function invalidRoutes({ count, routes: [{ prefix, asn, policy }] }: Some): string {
   const example = `${prefix}${asn === null ? '' : ` from AS${asn}`}${policy ? `, permitted by policy ${policy}` : ''}`;

@@ -2,6 +2,7 @@
 
 import { describeNewlyInvalid, type NewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
 import { watchedTallies } from '../gate/checks.ts';
+import { figure, plural } from '../runtime/figure.ts';
 import type { Log } from '../runtime/log.ts';
 import { runSliced } from '../runtime/slices.ts';
 import { reportRules, ruleCount } from '../slurm/rule-report.ts';
@@ -73,12 +74,10 @@ const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGe
   }
   for (const { id, name, reason, releaseAt, before, after } of holds) {
     const isNew = !earlier.some((hold) => hold.id === id);
-    const ends = `${frozen ? '' : 'a good export, or '}rtrelay release${releaseAt === undefined ? '' : ', or --hold-for'}`;
-    if (isNew)
-      log.warn(
-        { source: name, hold: id },
-        `${name}: holding an update: ${reason}; ${routersGet}; hold ${id} ends with ${ends}`,
-      );
+    const outlook = frozen
+      ? `hold ${id} does not go through by itself during the freeze; rtrelay held shows it`
+      : `hold ${id} ends with a good export, or rtrelay release${releaseAt === undefined ? '' : ', or --hold-for'}`;
+    if (isNew) log.warn({ source: name, hold: id }, `${name}: holding an update: ${reason}; ${routersGet}; ${outlook}`);
     const say = (found: NewlyInvalid, kind?: string): void =>
       logNewlyInvalid(log, `${name}: the held update would turn`, found, kind);
     const [tally, ...more] = watchedTallies(routes?.tally, live);
@@ -97,18 +96,20 @@ const logService: Topic = (log, status, previous) => {
     log.info({}, `the table now comes from ${origin(status)}`);
   if (status.state === 'stale' && (previous?.state !== 'stale' || previous.routersGet !== status.routersGet))
     log.error({}, `there is no fresh table; ${status.routersGet}`);
+  if (status.ready && previous?.state === 'stale') log.info({}, `there is a fresh table again; ${status.routersGet}`);
 };
 
 function rulesLine({ candidate }: CacheStatus): { summary: string; rules: object } | undefined {
   if (!candidate?.effects) return undefined;
   const { rules, effects } = candidate;
-  const summary = `SLURM: ${ruleCount(rules)} rules removed ${effects.removed} records and added ${sizeOf(effects.added)}`;
+  const summary = `SLURM: ${plural(ruleCount(rules), 'rule')} removed ${plural(effects.removed, 'record')} and added ${figure(sizeOf(effects.added))}`;
   return { summary, rules: reportRules(rules, effects, 0, LOGGED.rules) };
 }
 
 const logSlurm: Topic = (log, status, previous) => {
   const { rules, error } = status.slurm;
   if (error && error !== previous?.slurm.error) log.error({}, `${error}; the last good SLURM rules stay in use`);
+  if (!error && previous?.slurm.error) log.info({}, 'the SLURM rules can be read again');
   for (const { name, warnings } of rules.files) {
     const earlier = previous?.slurm.rules.files.find((file) => file.name === name);
     for (const warning of news(warnings, earlier?.warnings)) log.warn({ slurm: name }, `${name}: ${warning}`);
@@ -126,8 +127,7 @@ const logRoutes: Topic = (log, { routes }, previous) => {
   if (!tally || tally === previous?.routes?.tally) return;
   const skipped = Object.entries(tally.skipped).map(([kind, count]) => `skipped ${kind}: ${count}`);
   for (const warning of [...tally.warnings, ...skipped]) log.warn({}, `${name}: ${warning}`);
-  const pairs = tally.ipv4.size + tally.ipv6.size;
-  log.info({}, `watching ${pairs} ${pairs === 1 ? 'pair' : 'pairs'} of prefix and origin from ${name}`);
+  log.info({}, `watching ${plural(tally.ipv4.size + tally.ipv6.size, 'pair')} of prefix and origin from ${name}`);
 };
 
 const logTable: Topic = (log, { snapshot, candidate, impacts }, previous) => {

@@ -93,7 +93,8 @@ function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheSt
     ...holds.map(({ name, reason }) => `${name}: an update is held: ${reason}`),
   ];
   if (service !== 'fresh') {
-    const advice = held.length > 0 ? ['run rtrelay held, and then rtrelay release or POST /api/v1/release'] : [];
+    const advice =
+      held.length > 0 ? ['run rtrelay held, and if the update is right, rtrelay release or POST /api/v1/release'] : [];
     // A source's own problem is about its latest table, which may not be the one that routers had.
     const aged = served.flatMap(({ member, freshness: { why } }) =>
       why && !offers.some((offer) => offer.member.table === member.table)

@@ -3,8 +3,7 @@
 import type { AuditReport } from '../audit/audit.ts';
 import type { StateChange } from '../audit/impact.ts';
 import type { PathSummary } from '../audit/summary.ts';
-import { figure } from '../runtime/figure.ts';
-import { plural } from './layout.ts';
+import { figure, plural } from '../runtime/figure.ts';
 
 export const REASON_WORDS = { 'wrong-origin': 'wrong origin', 'too-long': 'too long', as0: 'covered only by AS0' };
 

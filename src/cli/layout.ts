@@ -1,14 +1,9 @@
 // Reports for people, on 80 columns. Text from the cache is made printable here.
 
 import { printable } from '../runtime/errors.ts';
-import { figure } from '../runtime/figure.ts';
 
 const WIDTH = 80;
 const LABEL_WIDTH = 12;
-
-export function plural(count: number, one: string, many = `${one}s`): string {
-  return `${figure(count)} ${count === 1 ? one : many}`;
-}
 
 /** To the nearest unit that people would use. */
 export function span(seconds: number): string {

@@ -233,7 +233,10 @@ const ROUTERS = {
     'least gap between Serial Notifies to one router, and between expiry batches',
   ),
   rtrRefresh: timer('refresh', 'how often routers are told to poll'),
-  rtrRetry: timer('retry', 'how long routers are told to wait after a failure; BIRD waits it out before any reload'),
+  rtrRetry: timer(
+    'retry',
+    'how long routers are told to wait after a failure; BIRD also waits it out before it downloads the whole table again',
+  ),
   rtrExpire: timer('expire', 'how long routers are told to keep data without contact'),
   maxVersion: live(
     many('[CIDR=]N', versionCap, 'highest protocol version, for routers that expect an older ASPA layout', '2'),

@@ -96,7 +96,7 @@ export class RouterSession {
   /** An older cache may simply answer in its own version. False if that leaves the query meaningless. */
   #negotiate(version: number): boolean {
     if (version > this.#version || !isVersion(version)) {
-      const text = `the answer to a version ${this.#version} query begins with version ${version}; is this an RTR cache, and is the transport right?`;
+      const text = `the answer to a version ${this.#version} query begins with version ${version}; check that this is an RTR cache, and that the transport is right`;
       throw this.#input.fault(ErrorCode.UnsupportedProtocolVersion, text);
     }
     const usable = version === this.#version || this.#awaiting === 'reset';

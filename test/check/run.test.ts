@@ -166,7 +166,7 @@ describe('the command', () => {
     for (const [args, message] of [
       [[`tcp://127.0.0.1:${await freePort()}`], /connection refused/],
       [[empty.url], /No Data Available/],
-      [[ssh.url], /is the transport right/],
+      [[ssh.url], /that the transport is right/],
       [[mute.url, '--timeout', '0.5s', '--rtr-version', '0'], /within 0.5 s/],
       [['export.json'], /not an RTR address/],
     ] as const) {

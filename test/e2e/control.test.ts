@@ -40,7 +40,7 @@ test('each report fits 80 columns and shows text from a file as text, and status
   expect(reports[5].stdout.match(/^\w+(?= a .*:$)/gm)).toEqual(['Run', 'Control', 'Inspect', 'Test']);
 });
 
-test("no answer, another server's answer and a missing token each get one line and exit 2", async () => {
+test("no answer, another server's answer and a missing or wrong token each get one line and exit 2", async () => {
   const token = fileOf('secret\n');
   const cache = await serve([fileOf(exportOf([A])), '--admin-token-file', token]);
   await cache.published();
@@ -48,14 +48,20 @@ test("no answer, another server's answer and a missing token each get one line a
   const results = await Promise.all([
     rtrelay(['status', '--api', `127.0.0.1:${await freePort()}`]),
     rtrelay(['status', '--api', new URL(other.url).origin]),
+    rtrelay(['status', '--api', new URL(cache.url).host]),
+    rtrelay(['status', '--api', cache.http.replace('http:', 'https:')]),
     rtrelay(['freeze', '--api', cache.http]),
+    rtrelay(['freeze', '--api', cache.http, '--admin-token-file', fileOf('wrong')]),
     rtrelay(['rollback', 'yesterday', '--api', cache.http]),
   ]);
   expect(results.map(({ code, stdout, stderr }) => [code, stdout, stderr.replace(/^rtrelay: \S+ /, '')])).toEqual(
     [
       /^no answer \(connection refused\).*\n$/,
       /is not that of rtrelay.*\n$/,
-      /give --admin-token-file\n$/,
+      /^the answer is not HTTP; .*--listen\n$/,
+      /^this port does not speak HTTPS; write http:.*\n$/,
+      /^it wants the admin token; .*--admin-token-file\n$/,
+      /^it refused this admin token; .*--admin-token-file\n$/,
       /is not a time.*\n$/,
     ].map((message) => [2, '', expect.stringMatching(message)]),
   );

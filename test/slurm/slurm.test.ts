@@ -205,7 +205,7 @@ test('RTR, export and API show the same table, and each rule is accounted for', 
     report,
     report.slice(2),
   ]);
-  expect(stack.lines.find(({ msg }) => msg === 'SLURM: 3 rules removed 1 records and added 1')?.rules).toEqual(report);
+  expect(stack.lines.find(({ msg }) => msg === 'SLURM: 3 rules removed 1 record and added 1')?.rules).toEqual(report);
 });
 
 test('rules that break later stay in force while updates go on, and a mended file is noticed by itself', async () => {

@@ -60,7 +60,7 @@ groups:
           summary: A router has lacked an update for over 15 minutes.
           description: Find it with rtrelay routers. Check its load and its link, or reset its RTR session.
 
-      # Every router may reload once in the window. A restart of the cache leaves the window before this fires.
+      # Each router may download the table once in the window. A restart leaves the window before this fires.
       - alert: RtrelayRouterLooping
         expr: >-
           sum without (type) (increase(rtrelay_queries_total{job="rtrelay",type="reset"}[15m]))
@@ -97,7 +97,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The cache cannot save its state.
-          description: Free space in the state directory or mend its permissions, or a restart makes routers reload.
+          description: Free space in the state directory or mend its permissions, or a restart loses the session.
 
       - alert: RtrelayFrozen
         expr: rtrelay_frozen{job="rtrelay"} == 1

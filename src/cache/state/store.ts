@@ -164,7 +164,10 @@ export class StateStore extends EventEmitter<{ change: [] }> {
     const { error: earlier, saves } = this.#state;
     const error = `cannot save the state in ${this.#directory.path}: ${reason(cause instanceof InputError ? (cause.cause ?? cause) : cause)}`;
     if (error !== earlier)
-      this.#log.warn({}, `${error}; serving goes on, but after a restart routers may have to reload`);
+      this.#log.warn(
+        {},
+        `${error}; serving goes on, but after a restart routers may have to download the whole table again`,
+      );
     this.#state = { ...this.#state, error, saves: { ...saves, failed: saves.failed + 1 } };
     this.emit('change');
   }

@@ -148,7 +148,7 @@ class Run implements Connector {
       const answers = this.#versions.map(({ version, detail }) => `version ${version}: ${detail}`).join('; ');
       throw new TransportError(
         'handshake',
-        `no version was accepted (${answers}); is this an RTR cache, and is the transport right?`,
+        `no version was accepted (${answers}); check that this is an RTR cache, and that the transport is right`,
       );
     }
     this.#judgeNegotiation();

@@ -61,6 +61,10 @@ async function bodyOf(response: IncomingMessage): Promise<unknown> {
 
 function noAnswer(error: unknown, method: string): TransportError {
   const code = systemCode(error) ?? '';
+  if (code.startsWith('HPE_'))
+    return new TransportError('http', "the answer is not HTTP; --api needs the cache's --http address, not --listen");
+  if (code === 'EPROTO' && /wrong version number|packet length too long/.test(reason(error)))
+    return new TransportError('http', 'this port does not speak HTTPS; write http:// in --api');
   if (isUntrustedCertificate(error))
     return new TransportError('untrusted', `its certificate is not trusted (${reason(error)}); give --ca`);
   const why = code === 'ABORT_ERR' ? `none came within ${TIMEOUT_SECONDS} s` : reason(error);
@@ -71,9 +75,11 @@ function noAnswer(error: unknown, method: string): TransportError {
   return new TransportError('connect', `no answer (${why}); ${advice}`);
 }
 
-function refusal(status: number | undefined, body: unknown): RtrelayError {
-  if (status === 401)
-    return new TransportError('authentication', "it wants the cache's token; give --admin-token-file");
+function refusal(status: number | undefined, body: unknown, sentToken: boolean): RtrelayError {
+  if (status === 401) {
+    const problem = sentToken ? 'it refused this admin token' : 'it wants the admin token';
+    return new TransportError('authentication', `${problem}; give the cache's own with --admin-token-file`);
+  }
   const own = body instanceof Object && 'error' in body ? String(body.error) : undefined;
   return new TransportError('http', own ?? `the answer (HTTP ${status}) is not that of rtrelay; check --api`);
 }
@@ -104,7 +110,7 @@ export async function call<Body>(
     });
     const body = await bodyOf(response);
     if (response.statusCode === 200 && body instanceof Object && isSound(body as Partial<Body>)) return body as Body;
-    throw refusal(response.statusCode, body);
+    throw refusal(response.statusCode, body, token !== undefined);
   } catch (error) {
     throw locate(error instanceof RtrelayError ? error : noAnswer(error, method), base.origin);
   }

@@ -1,8 +1,8 @@
 // `rtrelay bmp`.
 
 import type { Bmp, BmpPeer, BmpRouter, LiveRoute, Some } from '../../http/answers.ts';
-import { figure } from '../../runtime/figure.ts';
-import { columns, field, plural, relative } from '../layout.ts';
+import { figure, plural } from '../../runtime/figure.ts';
+import { columns, field, relative } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { doubtLines, liveRouteText, ownLines, pairText } from './live-text.ts';
@@ -86,7 +86,7 @@ export async function bmp(flags: ControlFlags & { peers?: boolean }): Promise<nu
   const { bmp: station, time: now } = await fetchStatus(flags);
   const parts = station
     ? [stationText(station, now), ...routers.map((router) => routerText(router, now, flags.peers ?? false))]
-    : ['This cache is no BMP station. Start it with --bmp HOST:PORT.\n'];
+    : ['This cache does not receive BMP. Start it with --bmp HOST:PORT.\n'];
   await print(parts.join('\n'));
   return Exit.Done;
 }

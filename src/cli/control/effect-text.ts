@@ -1,9 +1,9 @@
 // What a hold or a rollback would do, for people.
 
 import type { Effect, Held, Loss, NewlyInvalid, RtrRecord } from '../../http/answers.ts';
-import { figure } from '../../runtime/figure.ts';
+import { figure, plural } from '../../runtime/figure.ts';
 import { describeRecord } from '../../table/records.ts';
-import { field, plural, relative } from '../layout.ts';
+import { field, relative } from '../layout.ts';
 import { doubtLines, pairText } from './live-text.ts';
 
 const SHOWN = { losses: 6, records: 3, routes: 5 };

@@ -7,14 +7,24 @@ import type { ControlFlags } from './api.ts';
 import { effectText, fateText } from './effect-text.ts';
 import { fetchStatus, freezeText } from './status.ts';
 
+function choices({ id, check, rejected }: Held): Array<string | false> {
+  // Rejecting an update that has failed no check could hold the mended export too.
+  if (check === 'frozen')
+    return [
+      'leave it if it is wrong, since only the freeze holds it',
+      'rtrelay release if it is right, which ends the freeze',
+    ];
+  return [!rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`];
+}
+
 function holdText(hold: Held, now: string): string {
-  const { id, source, reason, since, rejected } = hold;
+  const { id, source, reason, since } = hold;
   return [
     field('Hold', `${id}, from ${source}`),
     field('Because', reason),
     field('Since', `${since} (${relative(since, now)})`, fateText(hold, now)),
     effectText(hold),
-    field('Choose', !rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`),
+    field('Choose', ...choices(hold)),
   ].join('');
 }
 

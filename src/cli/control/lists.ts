@@ -1,7 +1,8 @@
 // `rtrelay routers` and `rtrelay events`.
 
 import type { CacheEvent, Router } from '../../http/answers.ts';
-import { columns, plural, relative, span, wrap } from '../layout.ts';
+import { plural } from '../../runtime/figure.ts';
+import { columns, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { fetchStatus } from './status.ts';
@@ -10,8 +11,9 @@ const PAGE = 10_000;
 /** More routers than a cache can have connected and gone together. */
 const MOST_PAGES = 12;
 
-function standing({ gone, lag, lagSeconds }: Router, now: string): string {
-  if (gone) return `${gone.regular ? 'gone' : 'fetched once,'} ${relative(gone.time, now)}`;
+function standing({ gone, serial, lag, lagSeconds }: Router, now: string): string {
+  if (gone?.regular) return `gone ${relative(gone.time, now)}`;
+  if (gone) return `${serial === null ? 'left with no table' : 'fetched once'}, ${relative(gone.time, now)}`;
   if (lag === null) return 'has no table';
   return lag === 0 ? 'current' : `${lag} behind for ${span(lagSeconds ?? 0)}`;
 }

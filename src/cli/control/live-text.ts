@@ -1,9 +1,8 @@
 // Live routes and the doubts about them, for people.
 
 import type { Bmp, Doubt, LiveRoute } from '../../http/answers.ts';
-import { figure } from '../../runtime/figure.ts';
+import { figure, plural } from '../../runtime/figure.ts';
 import { originText } from '../audit-text.ts';
-import { plural } from '../layout.ts';
 
 const SHOWN = 5;
 

@@ -1,8 +1,8 @@
 // `rtrelay status`.
 
 import type { Bmp, Freeze, Source, Status, Table } from '../../http/answers.ts';
-import { figure } from '../../runtime/figure.ts';
-import { field, plural, relative, span, wrap } from '../layout.ts';
+import { figure, plural } from '../../runtime/figure.ts';
+import { field, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
 import { fateText } from './effect-text.ts';
@@ -44,7 +44,7 @@ function sourceField(
     `${marks.filter(Boolean).join(', ')}${timestamp ? `; ${held ? 'its last good table has ' : ''}${plural(records, 'record')}, made ${relative(timestamp, now)}` : ''}`,
     error,
     lasting &&
-      `differs from the served table: lacks ${figure(difference.missing)}, adds ${figure(difference.extra)}, for ${lasting}`,
+      `${held ? 'its held export ' : ''}differs from the served table: lacks ${figure(difference.missing)}, adds ${figure(difference.extra)}, for ${lasting}`,
   );
 }
 

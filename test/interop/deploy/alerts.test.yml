@@ -258,7 +258,7 @@ tests:
           - exp_labels: { severity: warning, job: rtrelay, instance: a }
             exp_annotations:
               summary: The cache cannot save its state.
-              description: Free space in the state directory or mend its permissions, or a restart makes routers reload.
+              description: Free space in the state directory or mend its permissions, or a restart loses the session.
 
   - name: a is frozen from minute 3, and b for ten minutes
     interval: 1m
