@@ -98,7 +98,7 @@ export class Operator {
   async rollback(serial: number): Promise<RollbackPlan> {
     refuseOnMirror(this.#cache.status);
     const plan = await runSliced(planRollback(this.#cache.status, serial, this.#cache.now));
-    await this.#give({ kind: 'rollback', serial, member: plan.member });
+    await this.#give({ kind: 'rollback', serial, members: plan.members });
     return plan;
   }
 

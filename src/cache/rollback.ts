@@ -5,6 +5,7 @@ import { candidateOf, type Member, tablesOf, unionOf } from '../gate/candidate.t
 import { type Harm, harmOf } from '../gate/checks.ts';
 import { freshnessOf } from '../gate/freshness.ts';
 import { ROLLBACK_KEY } from '../gate/orders.ts';
+import type { Cause, Change } from '../publish/snapshot.ts';
 import type { Now } from '../runtime/now.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { Rules } from '../slurm/rules.ts';
@@ -16,11 +17,13 @@ import { joinAspas, type Provenance } from '../table/records.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { datesAt, snapshotKnowing } from './history.ts';
 import { OrderError } from './order-error.ts';
+import { sharesOf } from './rollback-shares.ts';
 import type { CacheStatus } from './status.ts';
 
 export interface RollbackPlan {
   readonly serial: number;
-  readonly member: Member;
+  /** What stands for the table of `serial`. */
+  readonly members: readonly Member[];
   /** What routers have, and what they would get. */
   readonly before: Table;
   readonly after: Table;
@@ -30,6 +33,10 @@ export interface RollbackPlan {
   readonly changedBySlurm: number;
   /** The check that would hold it, if it came from a source. */
   readonly harm: Harm | undefined;
+}
+
+function isByRules(cause: Cause | undefined): boolean {
+  return cause?.kind === 'slurm' || cause?.kind === 'settings';
 }
 
 /** Without what SLURM had asserted, but for the records that the sources have too. */
@@ -53,8 +60,10 @@ function* withoutAssertions(published: Table, raw: Table, { assertions }: Rules)
 }
 
 /** A published table has been through SLURM. That is undone, so that the present rules and later edits have effect. */
-function* beforeSlurm(published: Table, raw: Table, rules: Rules): Steps<Table> {
-  const filtered = yield* subtract(raw, (yield* rules.apply(raw)).table);
+function* beforeSlurm(published: Table, undone: readonly Change[], raw: Table, rules: Rules): Steps<Table> {
+  let filtered = yield* subtract(raw, (yield* rules.apply(raw)).table);
+  // What the undone updates brought must not come back when its filter is removed.
+  for (const { cause, delta } of undone) if (!isByRules(cause)) filtered = yield* subtract(filtered, delta.added);
   const hidden = ({ customer }: { customer: number }): boolean =>
     rules.files.some(({ filters }) => filters.some(({ kind, asn }) => kind === 'aspa' && asn === customer));
   return yield* unite(yield* withoutAssertions(published, raw, rules), {
@@ -70,10 +79,11 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
   const earlier = yield* snapshot.tableAt(serial);
   if (sizeOf(earlier) === 0) throw new OrderError('refused', `the table of serial ${serial} is empty; choose another`);
   const { served } = decision.memory;
-  const withSlurm =
-    slurm.rules.files.length > 0 ||
-    snapshot.history.some(({ cause }) => cause?.kind === 'slurm' || cause?.kind === 'settings');
-  const table = withSlurm ? yield* beforeSlurm(earlier, yield* unionOf(...tablesOf(served)), slurm.rules) : earlier;
+  const undone = snapshot.changesSince(serial);
+  const withSlurm = slurm.rules.files.length > 0 || snapshot.history.some(({ cause }) => isByRules(cause));
+  const table = withSlurm
+    ? yield* beforeSlurm(earlier, undone, yield* unionOf(...tablesOf(served)), slurm.rules)
+    : earlier;
   const { timestamp: generated, validUntil } = datesAt(status, serial);
   const dated = { table, readAt: now.steady, generated, validUntil };
   const { why, allExpired } = yield* freshnessOf(dated, policy, now);
@@ -81,12 +91,13 @@ export function* planRollback(status: CacheStatus, serial: number, now: Now): St
     throw new OrderError('refused', `the table of serial ${serial} cannot be served again, because ${why}`);
 
   const member = { key: ROLLBACK_KEY, name: `the rollback to serial ${serial}`, dated, table };
+  const members = policy.combine === 'union' ? yield* sharesOf(member, undone, decision, policy, now) : [member];
   const context = { policy, rules: slurm.rules, time: now.wall, routes: routes?.tally, live: liveRoutes };
-  const { table: after } = yield* candidateOf([table], context);
+  const { table: after } = yield* candidateOf(tablesOf(members), context);
   const live = policy.ignoreExpiry ? earlier : yield* withoutExpired(earlier, now.wall);
   return {
     serial,
-    member,
+    members,
     before: snapshot.table,
     after,
     delta: yield* deltaBetween(snapshot.table, after),

@@ -48,7 +48,7 @@ function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMem
   const updates = isPinned(memory) ? memory.updates : stillRecent(memory.updates, policy, now.steady);
   return {
     ...memory,
-    served: order?.kind === 'rollback' ? [order.member] : memory.served,
+    served: order?.kind === 'rollback' ? order.members : memory.served,
     updates: order?.kind === 'rollback' ? [] : updates,
     freeze: nextFreeze(memory.freeze, order, now.steady),
     rejections: stillStanding(memory.rejections, now.steady),
@@ -199,7 +199,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
     updates: released ? [] : yield* updatesAfter(memory.updates, old, members, input),
     timers,
     freeze: memory.freeze,
-    rejections: paused ? rejections : afterHolds(rejections, holds, situation, now.steady),
+    rejections: paused ? rejections : yield* afterHolds(rejections, holds, situation, now.steady),
     run,
   };
   const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };

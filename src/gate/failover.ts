@@ -3,6 +3,7 @@
 import type { Steps } from '../runtime/slices.ts';
 import { harmOf } from './checks.ts';
 import type { Offer } from './offers.ts';
+import { ROLLBACK_KEY } from './orders.ts';
 import { type PassedOver, type Selection, type ServedMember, type Situation, staleOffers } from './selection.ts';
 
 /** Whether `own` gives way to `other`, which must be newer by more than --max-lag and pass the checks against it. */
@@ -27,8 +28,12 @@ function* findLagging(fresh: readonly Offer[], situation: Situation): Steps<Map<
 function* newerServed(offer: Offer, situation: Situation): Steps<ServedMember | undefined> {
   const [served] = situation.served;
   if (!served?.freshness.fresh || served.member.key === offer.member.key) return undefined;
-  const configured = situation.sources.some(({ location }) => location.key === served.member.key);
-  return configured && (yield* yieldsTo(offer, served, situation)) ? served : undefined;
+  const { sources } = situation;
+  const { key } = served.member;
+  // After a rollback it is not known whose table routers have, unless there is only one source.
+  const ofOtherSource =
+    key === ROLLBACK_KEY ? sources.length > 1 : sources.some(({ location }) => location.key === key);
+  return ofOtherSource && (yield* yieldsTo(offer, served, situation)) ? served : undefined;
 }
 
 /** The stale tables that --on-stale keep may serve: the newest first, and none older than the one routers have. */

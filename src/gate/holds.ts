@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { sizeOf, type Table } from '../table/table.ts';
+import { sizeOf, type Table, vrpCount } from '../table/table.ts';
 import { candidateOf, type Member, tablesOf } from './candidate.ts';
 import { allHarms, describeHarm, type Harm, harmOf } from './checks.ts';
 import { ROLLBACK_KEY } from './orders.ts';
@@ -63,6 +63,8 @@ function reasonOf({ key, harm }: PassedOver, own: Member | undefined, { context,
   const effects = describeHarm(harm);
   if (!own)
     return `${key === ROLLBACK_KEY ? 'going back to the sources' : 'leaving it out of the union'} would ${effects}`;
+  if (harm.check === 'empty' && vrpCount(own.table) > 0)
+    return 'it joins the union together with another source, whose export has no VRPs';
   if (harm.check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
   const other =
     context.policy.combine === 'failover' &&
@@ -134,11 +136,12 @@ export function* holdOf(
 }
 
 /**
- * Whether --hold-for releases this hold now. It does so only while the source still gives the held table, since a
- * source that cannot be read may be under repair.
+ * Whether --hold-for releases this hold now. It does so only while every source whose table it would let through still
+ * gives that table, since a source that cannot be read may be under repair.
  */
-export function isDue({ key, members, releaseAt }: Hold, { offers }: Situation, now: number): boolean {
+export function isDue({ members, releaseAt }: Hold, { offers, served }: Situation, now: number): boolean {
   if (releaseAt === undefined || now < releaseAt) return false;
-  const offer = offers.find(({ member }) => member.key === key && members.includes(member));
-  return !offer || (offer.source.up === true && !offer.ignored);
+  return offers
+    .filter(({ member }) => members.includes(member) && !served.some((own) => own.member.table === member.table))
+    .every(({ source, ignored }) => source.up === true && !ignored);
 }

@@ -8,8 +8,8 @@ export type Order =
   /** Without `seconds` it lasts until it is ended. */
   | { readonly kind: 'freeze'; readonly seconds?: number }
   | { readonly kind: 'unfreeze' }
-  /** `member` stands for the table of `serial`, and replaces all that are served. */
-  | { readonly kind: 'rollback'; readonly serial: number; readonly member: Member };
+  /** `members` stand for the table of `serial`, and replace all that are served. */
+  | { readonly kind: 'rollback'; readonly serial: number; readonly members: readonly Member[] };
 
 /** The key of the member that a rollback makes. No source has it. */
 export const ROLLBACK_KEY = 'rollback';

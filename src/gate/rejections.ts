@@ -96,20 +96,28 @@ export function* withRejected(rejections: readonly Rejection[], holds: readonly 
   return all.slice(-MOST_REJECTIONS);
 }
 
-/** Notes which sources have been mended. One that is no longer configured counts as mended. */
-export function afterHolds(
+/** Of a source that has no hold. One that is no longer configured counts as mended. */
+function* isMended(key: string, { context, sources, offers, judge }: Situation): Steps<boolean> {
+  const offer = offers.find(({ member, freshness }) => member.key === key && freshness.fresh);
+  if (!offer) return !sources.some(({ location }) => location.key === key);
+  // With failover, the sources after the one in use have not been judged.
+  return context.policy.combine === 'union' || !(yield* judge([offer.member]));
+}
+
+/** Notes which sources have been mended. */
+export function* afterHolds(
   rejections: readonly Rejection[],
   holds: readonly Hold[],
-  { sources, offers }: Situation,
+  situation: Situation,
   now: number,
-): Rejection[] {
-  return rejections.map((rejection) => {
-    const { key, mendedAt } = rejection;
-    const hold = holds.find((one) => one.key === key);
-    if (hold) return hold.rejected ? { ...rejection, mendedAt: undefined } : rejection;
-    const mended =
-      offers.some(({ member, freshness }) => member.key === key && freshness.fresh) ||
-      !sources.some(({ location }) => location.key === key);
-    return mended ? { ...rejection, mendedAt: mendedAt ?? now } : rejection;
-  });
+): Steps<Rejection[]> {
+  const noted: Rejection[] = [];
+  for (const rejection of rejections) {
+    let { mendedAt } = rejection;
+    const hold = holds.find(({ key }) => key === rejection.key);
+    if (hold?.rejected) mendedAt = undefined;
+    else if (!hold && mendedAt === undefined && (yield* isMended(rejection.key, situation))) mendedAt = now;
+    noted.push({ ...rejection, mendedAt });
+  }
+  return noted;
 }

@@ -12,7 +12,7 @@ import { sizeOf } from '../table/table.ts';
 import { candidateOf, type Member, memberOf, sameTables, tablesOf } from './candidate.ts';
 import { type CheckContext, type Harm, harmOf } from './checks.ts';
 import { heldByDoubt } from './doubts.ts';
-import { freshnessOf } from './freshness.ts';
+import { freshnessOfMember } from './freshness.ts';
 import type { GateMemory } from './memory.ts';
 import { type Offer, offerOf, withRevocation } from './offers.ts';
 import type { Order } from './orders.ts';
@@ -37,7 +37,8 @@ export interface GateInput {
 
 export function* withFreshness(members: readonly Member[], { policy, now }: GateInput): Steps<ServedMember[]> {
   const served: ServedMember[] = [];
-  for (const member of members) served.push({ member, freshness: yield* freshnessOf(member.dated, policy, now) });
+  for (const member of members)
+    served.push({ member, freshness: yield* freshnessOfMember(member, members, policy, now) });
   return served;
 }
 

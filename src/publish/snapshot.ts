@@ -82,11 +82,15 @@ export class Snapshot implements SnapshotData {
   }
 
   /** The updates since a serial that it `knows`, the oldest first. */
-  deltasSince(serial: number): Delta[] {
+  changesSince(serial: number): Change[] {
     if (serial === this.serial) return [];
     const first = this.history.findLastIndex((change) => change.from === serial);
     if (first < 0) throw new RangeError(`serial ${serial} is not in the history`);
-    return this.history.slice(first).map((change) => change.delta);
+    return this.history.slice(first);
+  }
+
+  deltasSince(serial: number): Delta[] {
+    return this.changesSince(serial).map((change) => change.delta);
   }
 
   /** The table of a serial that it `knows`. Records that are still served have their present expiry. */

@@ -27,7 +27,8 @@ export class Timekeeper {
   readonly #origin: number;
   /** The sum of all steps so far. */
   #stepped = 0;
-  #lastStep = { size: 0, at: 0 };
+  /** How far the time has been set ahead by steps less than a day apart, and when the last of them was. */
+  #ahead = { size: 0, at: 0 };
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -38,12 +39,13 @@ export class Timekeeper {
     const wall = this.#clock.now();
     const elapsed = this.#clock.elapsed();
     const step = Math.round(wall - elapsed - this.#origin) - this.#stepped;
+    let ahead = elapsed - this.#ahead.at < DAY_MS ? this.#ahead.size : 0;
     if (Math.abs(step) >= LEAST_STEP_MS) {
       this.#stepped += step;
-      this.#lastStep = { size: step, at: elapsed };
+      ahead = Math.max(0, ahead + step);
+      this.#ahead = { size: ahead, at: elapsed };
     }
-    const { size, at } = this.#lastStep;
-    const beforeStep = size > 0 && elapsed - at < DAY_MS ? (wall - size) / 1000 : undefined;
+    const beforeStep = ahead > 0 ? (wall - ahead) / 1000 : undefined;
     return { wall: wall / 1000, steady: (wall - this.#stepped) / 1000, beforeStep };
   }
 }

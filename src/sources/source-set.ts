@@ -29,9 +29,13 @@ export class SourceSet extends EventEmitter<{ change: [] }> {
   /** Opens every source afresh. One that stays keeps its state. `known` has the keys of an earlier run's sources. */
   replace(locations: readonly Location[], open: OpenSource, known: ReadonlySet<string> = new Set()): void {
     this.stop();
+    // A source that is taken out waits only for those that come in with the same settings.
+    const takesOut = this.#states.some(({ location }) => !locations.some(({ key }) => key === location.key));
     this.#states = locations.map((location) => {
       const earlier = this.#states.find((state) => state.location.key === location.key);
-      return earlier ? { ...earlier, location } : untried(location, !known.has(location.key));
+      return earlier
+        ? { ...earlier, location, isNew: earlier.isNew && !takesOut }
+        : untried(location, !known.has(location.key));
     });
     this.#sources = locations.map((location, index) => {
       const source = open(location);

@@ -27,7 +27,7 @@ const CAUSE_OF_CODE: Readonly<Record<string, FailureCause | undefined>> = {
 
 export interface SourceState {
   readonly location: Location;
-  /** The last run, or the last settings, did not have it. */
+  /** It has come since the last run, and no source has been taken out after it came. */
   readonly isNew: boolean;
   /** The last table that it gave in this run. */
   readonly latest?: DatedTable;

@@ -31,6 +31,23 @@ async function cacheOf(lines: string[], options = {}) {
 }
 
 describe('a rejection', () => {
+  test('of a backup lasts for as long as that is not mended, even while it is not needed', async () => {
+    const [primary, backup] = [fileOf(dated(ALL)), fileOf(dated(ALL))];
+    const stack = await startStack([primary, backup]);
+    const give = (path: string, lines: string[]) => stack.write(path, dated(lines, stack.clock.now() / 1000 - T0));
+    await give(primary, []);
+    await give(backup, ALL.slice(500));
+    await stack.json('/api/v1/reject', { method: 'POST' });
+    for (let round = 0; round < 3; round++) {
+      await give(primary, ALL);
+      await give(backup, ALL.slice(500));
+      await stack.pass(10 * 3600);
+    }
+    await give(primary, []);
+    await stack.pass(7200);
+    expect(await stack.size()).toBe(1000);
+  });
+
   test('keeps time from releasing the hold or a like one, across a restart, while a good export passes', async () => {
     let cache = await cacheOf(ALL);
     await cache.give(ALL.slice(0, 500));
@@ -282,6 +299,29 @@ describe('a rollback', () => {
     expect([await cache.served(), warnings]).toEqual([['10.0.0.0/8-8 AS3', B], [expect.stringContaining('SLURM')]]);
     await cache.write(slurm, slurmOf());
     expect(await cache.served()).toEqual([A, B]);
+  });
+
+  test('does not bring back what it undid when a filter for that is removed', async () => {
+    const slurm = fileOf(slurmOf());
+    const cache = await cacheOf([A], { slurm: [slurm] });
+    const first = cache.serial();
+    await cache.give([A, B, '10.0.0.0/8-8 AS3']);
+    await cache.write(slurm, slurmOf({ prefixFilters: [{ asn: 2 }] }));
+    await cache.post(`rollback?serial=${first}`);
+    await cache.write(slurm, slurmOf());
+    expect(await cache.served()).toEqual([A]);
+  });
+
+  test('is not followed by a backup that is hours older', async () => {
+    const paths = [fileOf(dated(ALL)), fileOf(dated(ALL.slice(50), -36_000))];
+    const stack = await startStack(paths);
+    const post = (order: string) => stack.json(`/api/v1/${order}`, { method: 'POST' });
+    const { serial } = stack.cache.status.latest;
+    await stack.write(paths[0], dated([...ALL, A]));
+    await post(`rollback?serial=${serial}`);
+    await post(`reject?id=${stack.cache.status.decision.holds[0].id}`);
+    await post('release');
+    expect(await stack.served()).toEqual(sorted(ALL));
   });
 
   test('does not bring back an assertion that was deleted', async () => {

@@ -26,7 +26,7 @@ test(`${HISTORIES} histories keep to the rules`, { timeout: 120_000 + HISTORIES 
       (check) => `held: ${check}`,
     ),
     ...['ready', 'degraded', 'held', 'stale', 'no-data'].map((state) => `state: ${state}`),
-    ...['released by time', 'released by operator', 'a source yields', 'updates', 'rollbacks'],
+    ...['released by time', 'released by operator', 'a source yields', 'updates', 'rollbacks', 'rollbacks in shares'],
   ];
   expect(expected.filter((event) => !counts[event])).toEqual([]);
 });

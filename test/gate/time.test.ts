@@ -1,6 +1,6 @@
 import { rmSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { exportOf, keyLine } from '../support/model.ts';
+import { exportOf, keyLine, manyVrps } from '../support/model.ts';
 import { dated, fileOf, startStack, T0 } from '../support/stack.ts';
 
 const [A, B, C] = ['192.0.2.0/24-24 AS1', '198.51.100.0/24-24 AS2', '203.0.113.0/24-24 AS3'];
@@ -133,4 +133,19 @@ describe('expiry', () => {
     await stack.pass(100);
     expect([await stack.served(), await stack.metric('rtrelay_serial')]).toEqual([[A, B], serial]);
   });
+});
+
+test.each([0, 3, -3])('a loss is not taken for expiry after a jump ahead and a step of %i s', async (seconds) => {
+  const lasting = dated(manyVrps(1000), 0, { ta: 'ripe' });
+  const expiring = dated(manyVrps(150, 2000), 0, { ta: 'afrinic', expires: T0 + 7200 });
+  const path = fileOf({ ...lasting, roas: [...lasting.roas, ...expiring.roas] });
+  const stack = await startStack([path]);
+  for (const step of [10_800, seconds]) {
+    stack.clock.step(step * 1000);
+    await stack.pass(60);
+  }
+  await stack.write(path, lasting);
+  stack.clock.step(-(10_800 + seconds) * 1000);
+  await stack.pass(120);
+  expect(await stack.size()).toBe(1150);
 });

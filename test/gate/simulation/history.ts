@@ -163,11 +163,17 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
   const tryAll = async () => {
     for (const source of world.sources.toSorted(() => random(3) - 1)) {
       if (random(5) === 0) fail(source);
+      else if (!intended.has(source.key) && random(8) === 0) give(source, []);
       else give(source, random(4) === 0 ? GOOD.filter(() => random(3)) : last(source));
       await settle();
     }
   };
-  const replaceSource = () => world.sources.splice(random(world.sources.length), 1, newSource());
+  /** Mostly one for another, and now and then one more or one fewer. */
+  const replaceSource = () => {
+    const { length } = world.sources;
+    const [out, added] = pick([1, 1], [1, 1], [1, 1], length > 1 ? [1, 0] : [1, 2], length < 3 ? [0, 1] : [2, 1]);
+    world.sources.splice(random(length - out + 1), out, ...Array.from({ length: added }, () => newSource()));
+  };
 
   const events: Array<[weight: number, happen: (source: SourceFacts) => unknown]> = [
     [8, (source) => give(source, last(source))],
@@ -268,7 +274,9 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
       2,
       () => {
         const size = world.error === 0 ? pick(8, 30, -8, -72) * HOUR : -world.error;
-        Object.assign(world, { error: world.error + size, lastStep: { size, at: world.now } });
+        const { lastStep, now } = world;
+        const ahead = lastStep && now - lastStep.at < 24 * HOUR ? lastStep.size : 0;
+        Object.assign(world, { error: world.error + size, lastStep: { size: Math.max(0, ahead + size), at: now } });
         clock.step(size * 1000);
         story.push(`the clock steps ${size} s`);
         pass(60);

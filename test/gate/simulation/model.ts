@@ -117,6 +117,8 @@ export interface Given {
   validUntil?: number;
   validFor?: number;
   revoked?: 'gone' | 'stale';
+  /** The records that a rollback could give to no source of a union. */
+  isRest?: boolean;
 }
 
 /** `error` is how far ahead the cache's clock is. */
@@ -136,6 +138,7 @@ export function isFresh(given: Given, { maxAge, maxDrop }: GatePolicy, now: numb
   const total = sizeOf(given.contents.keys());
   const expired = sizeOf([...given.contents.keys()].filter((block) => given.contents.get(block).expires <= time));
   const stopped =
-    (total > 0 && expired === total) || (maxDrop !== undefined && expired >= 100 && expired / total > maxDrop / 100);
+    (total > 0 && expired === total) ||
+    (maxDrop !== undefined && !given.isRest && expired >= 100 && expired / total > maxDrop / 100);
   return !given.revoked && time < timestamp + maxAge && time < validUntil && !stopped;
 }

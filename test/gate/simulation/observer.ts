@@ -74,7 +74,8 @@ export class Observer {
     const { error, now, sources } = this.#world;
     const restore = (given: Given) => {
       const { timestamp, validUntil } = datesOf(given, error);
-      return { contents: given.contents, readAt: now, generated: timestamp, validUntil, revoked: given.revoked };
+      const { contents, revoked, isRest } = given;
+      return { contents, readAt: now, generated: timestamp, validUntil, revoked, isRest };
     };
     for (const source of sources)
       Object.assign(source, { up: undefined, latest: undefined, offer: source.offer && restore(source.offer) });
@@ -95,15 +96,18 @@ export class Observer {
   }
 
   /** `earlier` is what the cache takes the table of the plan's serial to have been. */
-  rolledBack({ serial, member, after }: RollbackPlan, earlier: Table) {
+  rolledBack({ serial, members, after }: RollbackPlan, earlier: Table) {
     const { exceptions, now, error } = this.#world;
     assert.deepEqual(namesOf(contentsOf(earlier)), this.#published.get(serial));
     assert.deepEqual(namesOf(contentsOf(after)), namesOf(asServed(contentsOf(earlier), exceptions, now + error)));
-    const contents = contentsOf(member.table);
-    this.#served = new Map([
-      [member.key, { contents, readAt: now, generated: member.dated.generated, validUntil: member.dated.validUntil }],
-    ]);
-    this.#past = [{ at: now, raw: contents }];
+    this.#served = new Map(
+      members.map(({ key, table, dated: { generated, validUntil } }) => {
+        const isRest = key === 'rollback' && members.length > 1;
+        return [key, { contents: contentsOf(table), readAt: now, generated, validUntil, isRest }];
+      }),
+    );
+    this.#past = [{ at: now, raw: rawOf(members) }];
+    if (members.length > 1) this.#count('rollbacks in shares');
     this.#count('rollbacks');
   }
 
@@ -260,12 +264,30 @@ export class Observer {
     if (released?.by === 'operator') for (const rejection of this.#world.rejections) rejection.standsUntil = 0;
     const changed = served.size > 0 && (!old || !sameBlocks(old, raw));
     if (changed && !released) assert.match(this.#verdict([...served.values()]) ?? 'passes', /^(passes|unsure)$/);
+    if (changed && released?.by !== 'operator' && policy.maxDrop !== undefined) this.#checkSuccessors(served, raw);
     if (released || changed) this.#count(released ? `released by ${released.by}` : 'updates');
     this.#served = served;
     if (released || policy.maxDrop === undefined) this.#past = [];
     if (served.size > 0 && (changed || this.#past.length === 0)) this.#past.push({ at: now, raw });
     else if (served.size > 0 && [...raw].some(([block, { named }]) => named !== old.get(block).named))
       this.#past.push({ at: now, raw });
+  }
+
+  /** An empty export never takes the place of a table that routers would then miss. */
+  #checkSuccessors(served: Map<string, Given>, raw: Contents) {
+    const { sources, exceptions, now, error } = this.#world;
+    if (![...served].some(([key, { contents }]) => contents.size === 0 && !this.#served.has(key))) return;
+    const having = (configured: boolean) =>
+      unionOf(
+        [...this.#served].flatMap(([key, { contents }]) =>
+          sources.some((source) => source.key === key) === configured ? [contents] : [],
+        ),
+      );
+    const kept = asServed(unionOf([raw, having(true)]), exceptions, now + error);
+    const lost = namesOf(asServed(having(false), exceptions, now + error)).filter(
+      (name) => !namesOf(kept).includes(name),
+    );
+    assert.deepEqual(lost, [], 'an empty export has replaced a source');
   }
 
   #isWorse(first: Contents, next: Contents) {
@@ -324,7 +346,7 @@ export class Observer {
       [...this.#served].some(
         ([key, given]) =>
           key !== source.key &&
-          this.#world.sources.some((one) => one.key === key) &&
+          (key === 'rollback' ? this.#world.sources.length > 1 : this.#world.sources.some((one) => one.key === key)) &&
           this.#fresh(given) &&
           this.#dates(given).timestamp - this.#dates(source.offer).timestamp > this.#world.policy.maxLag &&
           !this.#isWorse(named(source), given.contents),
@@ -358,10 +380,14 @@ export class Observer {
       assert(status.ready && status.decision.holds.length === 0, 'the union passes, but is not served');
       assert.deepEqual([...this.#served.keys()].sort(), fresh.map(({ key }) => key).sort());
     }
+    const successors = fresh.filter(({ key }) => !this.#served.has(key));
+    const staying = [...this.#served].filter(([key]) => sources.some((source) => source.key === key));
     for (const { key, offer } of fresh) {
       if (this.#served.get(key) === offer || this.#served.size === 0) continue;
+      const alone = [...new Map(this.#served).set(key, offer).values()];
+      const together = [...staying.map(([, given]) => given), ...successors.map((source) => source.offer)];
       assert(
-        this.#verdict([...new Map(this.#served).set(key, offer).values()]),
+        this.#verdict(alone) || (replaced && !this.#served.has(key) && this.#verdict(together)),
         `the update of ${key} passes, but does not flow`,
       );
     }
