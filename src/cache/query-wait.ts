@@ -38,14 +38,14 @@ async function waitForFirstTable(cache: Cache, clock: Clock): Promise<void> {
 }
 
 /** The router may come from the leader, or from another mirror that has heard from the leader more recently. */
-function isAhead({ snapshot, sources }: CacheStatus, version: Version, asked: Position): boolean {
-  if (!snapshot || sources[0].up === false) return false;
+function isAhead({ snapshot }: CacheStatus, version: Version, asked: Position): boolean {
+  if (!snapshot) return false;
   return asked.sessionId !== snapshot.position(version).sessionId || isNewerSerial(asked.serial, snapshot.serial);
 }
 
 async function catchUpWithLeader(cache: Cache, version: Version, asked: Position): Promise<void> {
   await cache.refresh('poll');
-  if (!isAhead(cache.status, version, asked)) return;
+  if (cache.status.sources[0].up === false || !isAhead(cache.status, version, asked)) return;
   // This mirror's leader may be a mirror too, and just as far behind.
   await cache.askLeaderFor({ sessionId: (sessionOf(version, asked.sessionId) + 2) & 0xffff, serial: asked.serial });
   await cache.refresh('poll');

@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import type { Slurm } from '../formats/slurm.ts';
 import { atMost } from '../runtime/clock.ts';
 import { locate, reason } from '../runtime/errors.ts';
@@ -44,8 +45,12 @@ export class RuleWatcher extends EventEmitter<{ change: [] }> {
   private constructor(files: readonly WatchedFile[], options: SourceOptions) {
     super();
     this.#files = files;
+    // A server would call a file "not modified" that was put back from an older copy, and an edit is often undone so.
+    const conditions = { etag: options.conditions?.etag ?? true, lastModified: false };
     this.#sources = files.map(({ location }, index) =>
-      openDocument(SLURM_READER, location, options).on('report', (report) => this.#reported(index, report)),
+      openDocument(SLURM_READER, location, { ...options, conditions }).on('report', (report) =>
+        this.#reported(index, report),
+      ),
     );
   }
 
@@ -100,7 +105,9 @@ export class RuleWatcher extends EventEmitter<{ change: [] }> {
   #reported(index: number, report: Report<Slurm>): void {
     const { location, slurm } = this.#files[index];
     const fault = report.kind === 'failed' ? locate(report.error, location.name) : undefined;
-    this.#files = this.#files.with(index, { location, slurm: report.kind === 'read' ? report.content : slurm, fault });
+    // The same rules as a new object would have every table made again.
+    const changed = report.kind === 'read' && !isDeepStrictEqual(report.content, slurm);
+    this.#files = this.#files.with(index, { location, slurm: changed ? report.content : slurm, fault });
     void this.#compiling.request();
   }
 

@@ -3,7 +3,7 @@ import { constants, open } from 'node:fs/promises';
 import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { InputError } from '../runtime/errors.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
-import { FileWatcher, look } from './file-watcher.ts';
+import { FileWatcher } from './file-watcher.ts';
 import { FILE_TIMEOUT, type Reader, runLoader } from './loader.ts';
 import { takePreloaded } from './preload.ts';
 import type { Source, SourceEvents, Urgency } from './source.ts';
@@ -44,12 +44,13 @@ export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> imp
   async #load(): Promise<void> {
     const { signal } = this.#stop;
     const started = performance.now();
-    const { regular, signature } = await look(this.#path);
+    const { regular, signature, maybeUnfinished } = await this.#watcher.beforeReading();
     this.#retry.cancel();
     try {
       // A pipe would block the thread for good, and could be read only once.
       if (regular === false)
         throw new InputError('invalid-argument', 'it is not a regular file; give the path of the file itself');
+      if (maybeUnfinished) throw new InputError('truncated', 'it is still being written');
       const loaded = await (takePreloaded(this.#reader, this.#path, signature) ??
         runLoader(this.#reader, { path: this.#path }, { clock: this.#clock, timeout: FILE_TIMEOUT, signal }));
       signal.throwIfAborted();

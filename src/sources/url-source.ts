@@ -82,8 +82,10 @@ export class UrlSource<Content> extends EventEmitter<SourceEvents<Content>> impl
   async #fetch(): Promise<Report<Content>> {
     const { clock, timeout, credentials, conditions = { etag: true, lastModified: true } } = this.#options;
     const started = performance.now();
-    const validators = this.#unconditional ? undefined : this.#validators;
+    // Forgotten, so that the request after a failed one is unconditional too.
+    if (this.#unconditional) this.#validators = undefined;
     this.#unconditional = false;
+    const validators = this.#validators;
     const job = { ...(await credentials(this.#url)), url: this.#url, validators };
     const loaded = await runLoader(this.#reader, job, { clock, timeout, signal: this.#stop.signal });
     if (!loaded) return { kind: 'unchanged' };

@@ -63,6 +63,14 @@ test('serves on while the leader is away, and follows its new session without an
   expect(await router.reset()).toMatchObject({ session: 100, serial: 42, changes: [`+${B}`] });
 });
 
+test('asks a leader that has just come back before it moves a router backwards', async () => {
+  const { leader, mirror } = await mirrored([A]);
+  leader.server.close();
+  await expect.poll(() => mirror.metric('rtrelay_source_up')).toBe(0);
+  await (await startCache([A], { port: leader.port })).publish([A, B]);
+  expect([(await (await mirror.connect()).since(at(43))).kind, await mirror.served()]).toEqual(['response', [A, B]]);
+});
+
 test('refuses a leader that gives it less than version 2', async () => {
   const leader = await startCache([A]);
   leader.server.configure({ ...OPEN_ADMISSION, maxVersion: [{ version: 1 }] });

@@ -222,6 +222,7 @@ test('rules that break later stay in force while updates go on, and a mended fil
   replaceFile(slurm, slurmOf({ prefixFilters: [{ asn: 2 }] }));
   await expect.poll(() => stack.pass(0.1).then(stack.served)).toEqual([A]);
   expect(await stack.metric('rtrelay_slurm_up')).toBe(1);
+  expect(stack.messages('info')).toContain('the SLURM rules can be read again');
 });
 
 test('rules that are broken at start exit 2 before anything listens', async () => {

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { mkdirSync, renameSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -62,6 +63,35 @@ test('notices a swapped link further up the chain, as in a Kubernetes volume', a
   await notices(line(1));
   mount(2);
   await notices(line(2));
+});
+
+test('notices a link that is swapped back after a forced refresh has read the other file', async () => {
+  const directory = temporaryDirectory();
+  const point = (asn: number) => {
+    symlinkSync(String(asn), join(directory, 'next'));
+    renameSync(join(directory, 'next'), join(directory, 'current'));
+  };
+  for (const asn of [1, 2]) {
+    mkdirSync(join(directory, String(asn)));
+    writeFileSync(join(directory, `${asn}/json`), json(asn));
+  }
+  point(1);
+  const { source, reports, notices } = watch(join(directory, 'current/json'));
+  await notices(line(1));
+  point(2);
+  await source.refresh('force');
+  expect(reports.at(-1)).toBe(line(2));
+  point(1);
+  await notices(line(1));
+});
+
+test('does not read a file that was just rewritten in place until it has stood still, even at a start', async () => {
+  const path = replaceFile(join(temporaryDirectory(), 'json'), json(1));
+  // A moment from now, so that starting the thread does not use up the wait.
+  const written = new Date(Date.now() + 190);
+  utimesSync(path, written, written);
+  await once(watch(path).source, 'report');
+  expect(Date.now() - written.getTime()).toBeGreaterThanOrEqual(199);
 });
 
 test('keeps trying while the file and its directory come and go', async () => {

@@ -33,6 +33,29 @@ describe('conditional requests', () => {
     expect([await stack.served(), requests[0]['accept-encoding']]).toEqual([[B], 'gzip']);
   });
 
+  test('do not hide a SLURM file that is put back under an old date', async () => {
+    const { url, answer } = await validator(slurmOf({ prefixFilters: [{ asn: 1 }] }), {
+      'last-modified': 'Thu, 01 Jan 2026 00:00:00 GMT',
+    });
+    const stack = await startStack([fileOf(dated([A, B]))], { slurm: [url] });
+    const { rules } = stack.cache.status.slurm;
+    await stack.refresh('poll');
+    expect(stack.cache.status.slurm.rules).toBe(rules);
+    answer.body = slurmOf();
+    await stack.refresh('poll');
+    expect(await stack.served()).toEqual([A, B]);
+  });
+
+  test('are not made after a forced refresh that failed', async () => {
+    const { url, answer } = await validator(dated([A]), { etag: 'same' });
+    const stack = await startStack([url]);
+    answer.status = 500;
+    await stack.refresh('force');
+    Object.assign(answer, { status: 200, body: dated([B]) });
+    await stack.refresh('poll');
+    expect(await stack.served()).toEqual([B]);
+  });
+
   test('do not hide a return to the old body during a hold', async () => {
     const { url, answer } = await validator(dated(manyVrps(500)), { etag: '"full"' });
     const stack = await startStack([url]);
