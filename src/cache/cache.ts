@@ -18,7 +18,7 @@ import { runSliced, runWhole } from '../runtime/slices.ts';
 import type { RuleWatcher } from '../slurm/rule-watcher.ts';
 import type { Location } from '../sources/location.ts';
 import type { Urgency } from '../sources/source.ts';
-import { type OpenSource, SourceSet } from '../sources/source-set.ts';
+import { type LastRun, type OpenSource, SourceSet } from '../sources/source-set.ts';
 import { EMPTY_TABLE } from '../table/table.ts';
 import { logChanges } from './cache-log.ts';
 import { noteOf } from './cause.ts';
@@ -127,7 +127,8 @@ export class Cache extends EventEmitter<{ status: [] }> {
   /** Resolves once the saved table, if there is one and the gate allows it, is being served. */
   static async start(inputs: Inputs, options: CacheOptions, saved?: SavedState): Promise<Cache> {
     const cache = new Cache(inputs, options, saved);
-    await cache.#use(inputs, new Set(saved?.sources.keys()));
+    const served = cache.#memory.served.map(({ key }) => key);
+    await cache.#use(inputs, { configured: [...(saved?.sources.keys() ?? [])], served });
     return cache;
   }
 
@@ -201,9 +202,9 @@ export class Cache extends EventEmitter<{ status: [] }> {
     await this.#options.store?.close();
   }
 
-  #use(inputs: Inputs, known?: ReadonlySet<string>): Promise<void> {
+  #use(inputs: Inputs, lastRun?: LastRun): Promise<void> {
     this.#inputs = inputs;
-    this.#sources.replace(inputs.sources, inputs.open, known);
+    this.#sources.replace(inputs.sources, inputs.open, lastRun);
     inputs.slurm.on('change', () => void this.update());
     return this.update();
   }

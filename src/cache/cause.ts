@@ -34,7 +34,11 @@ function bySource({ memory: { served } }: Decision, earlier: GateMemory, { polic
   const changed = served.filter(({ table }) => !earlier.served.some((member) => member.table === table));
   if (changed.length > 0) {
     const names = changed.map(({ name }) => name);
-    return { kind: 'source', text: `an update from ${names.join(' and ')}`, source: names[0] };
+    return {
+      kind: 'source',
+      text: `an update from ${names.join(' and ')}`,
+      source: names.length === 1 ? names[0] : undefined,
+    };
   }
   const left = earlier.served.find(({ key }) => !served.some((member) => member.key === key));
   return left && { kind: 'failover', text: `leaving ${left.name} out of the union`, source: left.name };

@@ -71,16 +71,22 @@ function isEmptied(old: readonly Table[], next: readonly Table[]): boolean {
   return (!has(sizeOf, next) && (old.length === 0 || has(sizeOf, old))) || (!has(vrpCount, next) && has(vrpCount, old));
 }
 
-/** In a union, a file of router keys or ASPAs may well have none. */
-function isEmptiedMember({ key, table, dated }: Member, baseline: readonly Member[]): boolean {
+/** The tables of those members of `some` that `others` has no member for. */
+function onlyIn(some: readonly Member[], others: readonly Member[]): Table[] {
+  return tablesOf(some.filter(({ key }) => !others.some((other) => other.key === key)));
+}
+
+/** In a union, a file of router keys or ASPAs may well have no VRPs, unless it comes instead of a source that had some. */
+function isEmptiedMember({ key, table, dated }: Member, baseline: readonly Member[], next: readonly Member[]): boolean {
   const old = tablesOf(baseline.filter((member) => member.key === key));
+  if (old.length === 0 && onlyIn(baseline, next).some(vrpCount) && !onlyIn(next, baseline).some(vrpCount)) return true;
   return dated.supplement ? old.some(vrpCount) : isEmptied(old, [table]);
 }
 
 /** `[]` may also be a list of VRPs from a validator that has none yet, so this holds even with --max-drop off. */
 function isBlankForVrps(old: readonly Member[], next: readonly Member[]): boolean {
   const blank = next.filter(({ table, dated }) => dated.supplement && sizeOf(table) === 0);
-  return blank.some((member) => !tablesOf(next).some(vrpCount) || isEmptiedMember(member, old));
+  return blank.some((member) => !tablesOf(next).some(vrpCount) || isEmptiedMember(member, old, next));
 }
 
 function emptiness(
@@ -92,7 +98,8 @@ function emptiness(
   // A member's empty export does no harm while the other members have all of its records.
   const matters = sizeOf(lost) > 0 || !tablesOf(next).some(vrpCount);
   const empty =
-    isEmptied(tablesOf(old), tablesOf(next)) || (matters && changed.some((member) => isEmptiedMember(member, old)));
+    isEmptied(tablesOf(old), tablesOf(next)) ||
+    (matters && changed.some((member) => isEmptiedMember(member, old, next)));
   return empty ? { check: 'empty', effect: 'leave no VRPs' } : undefined;
 }
 

@@ -67,6 +67,18 @@ function awaitsSource({ context, sources, offers, served }: Situation, { passed 
     .some((source) => !offers.some((offer) => offer.source === source && offer.freshness.fresh));
 }
 
+/**
+ * Whether routers would go from a fresh table to an export that the last run kept from them, before its source has been
+ * tried in this one. The source may have been mended since.
+ */
+function bringsSavedExport({ offers, served }: Situation, { passed = [] }: Selection): boolean {
+  if (served.length === 0 || served.some(({ freshness }) => !freshness.fresh)) return false;
+  return offers.some(
+    ({ source, member }) =>
+      source.up === undefined && passed.includes(member) && !served.some((own) => own.member.table === member.table),
+  );
+}
+
 function rememberSources(
   { offers }: Situation,
   held: ReadonlyArray<{ key: string }>,
@@ -157,9 +169,11 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
   const old = situation.served.map(({ member }) => member);
 
   // An update must not slip through while the routes that it would hurt are still being read.
-  const paused = input.routes === 'loading' && policy.maxNewlyInvalid !== undefined && old.length > 0;
+  const awaitsRoutes = input.routes === 'loading' && policy.maxNewlyInvalid !== undefined && old.length > 0;
   const select = policy.combine === 'union' ? selectByUnion : selectByFailover;
-  const selection: Selection = paused ? { passedOver: [] } : yield* select(situation);
+  const selected = awaitsRoutes ? undefined : yield* select(situation);
+  const paused = !selected || bringsSavedExport(situation, selected);
+  const selection: Selection = paused ? { passedOver: [] } : selected;
   const startLeft = input.startedAt + START_SECONDS - now.steady;
   if (starting && !memory.freeze && startLeft > 0 && awaitsSource(situation, selection)) {
     const waiting = selection.passed !== undefined || old.length > 0;

@@ -55,7 +55,7 @@ export function* selectByFailover(situation: Situation): Steps<Selection> {
     const { member, freshness } = offer;
     const harm = yield* situation.judge([member]);
     if (harm) {
-      passedOver.push({ key: member.key, name: member.name, members: [member], harm });
+      passedOver.push({ key: member.key, name: member.name, members: [member], coming: [member], harm });
       continue;
     }
     const newer = yield* newerServed(offer, situation);

@@ -7,8 +7,6 @@ import type { Steps } from '../runtime/slices.ts';
 import { type DatedTable, type Dates, datesOf } from '../sources/dated-table.ts';
 import { expirySpan, whenExpired } from '../table/expiry.ts';
 import { sizeOf } from '../table/table.ts';
-import type { Member } from './candidate.ts';
-import { ROLLBACK_KEY } from './orders.ts';
 import { type GatePolicy, leastExcessiveLoss } from './policy.ts';
 
 export interface Freshness extends Omit<Dates, 'validUntil'> {
@@ -79,18 +77,4 @@ export function* freshnessOf(dated: DatedTable, policy: AgePolicy, now: Now): St
     firstExpiry,
     allExpired,
   };
-}
-
-/**
- * The records that a rollback could give to no source of a union are no validator's whole export. They may well expire
- * together, and that does not mean that a validator has stopped.
- */
-export function freshnessOfMember(
-  { key, dated }: Member,
-  members: readonly Member[],
-  policy: AgePolicy,
-  now: Now,
-): Steps<Freshness> {
-  const isRest = key === ROLLBACK_KEY && members.length > 1;
-  return freshnessOf(dated, isRest ? { ...policy, maxDrop: undefined } : policy, now);
 }

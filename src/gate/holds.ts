@@ -73,21 +73,16 @@ function reasonOf({ key, harm }: PassedOver, own: Member | undefined, { context,
 }
 
 /** Leaving a source out of a union has no table of its own, so it is named by the tables that would remain. */
-function* idOf({ key, members }: PassedOver, own: Member | undefined): Steps<string> {
+function* idOf({ key, members, coming }: PassedOver): Steps<string> {
   const hash = createHash('sha256').update(key);
-  for (const { dated } of own ? [own] : members) hash.update(` ${yield* digestOf(dated.table)}`);
+  for (const { dated } of coming.length > 0 ? coming : members) hash.update(` ${yield* digestOf(dated.table)}`);
   return hash.digest('hex').slice(0, 8);
 }
 
 /** Whether a candidate does harm that the one which its hold began with did not, so that the wait must start again. */
-function* isWorse(
-  { members, harm }: PassedOver,
-  own: Member | undefined,
-  { first }: HoldTimer,
-  situation: Situation,
-): Steps<boolean> {
+function* isWorse({ members, coming, harm }: PassedOver, { first }: HoldTimer, situation: Situation): Steps<boolean> {
   const { context, judge } = situation;
-  if (yield* harmOf({ members: first }, members, context, own ? [own] : [])) return true;
+  if (yield* harmOf({ members: first }, members, context, coming)) return true;
   // A mere addition can be worse too: a provider's VRP that comes back strands the customers' that are still missing.
   const stranded = (of: Harm | undefined): number => allHarms(of).find((one) => one.stranded)?.stranded ?? 0;
   return stranded(harm) > 0 && stranded(harm) - stranded(yield* judge(first, [])) > (context.policy.maxStranded ?? 0);
@@ -107,20 +102,20 @@ export function* holdOf(
   situation: Situation,
   now: number,
 ): Steps<Hold> {
-  const { key, members, harm } = passedOver;
+  const { key, members, coming, harm } = passedOver;
   const { context, served } = situation;
   const { holdFor } = context.policy;
   const own = members.find((member) => member.key === key);
   const earlier = timers.find((timer) => timer.key === key);
-  const timer = earlier && !(yield* isWorse(passedOver, own, earlier, situation)) ? earlier : undefined;
+  const timer = earlier && !(yield* isWorse(passedOver, earlier, situation)) ? earlier : undefined;
   const { table: before } = yield* candidateOf(tablesOf(served.map(({ member }) => member)), context);
   const { table: after } = yield* candidateOf(tablesOf(members), context);
   const rejected =
-    harm.check === 'rejected' || (yield* rejectionsOf({ key, harm, before, after }, rejections)).length > 0;
+    harm.check === 'rejected' || (yield* rejectionsOf({ key, coming, harm, before, after }, rejections)).length > 0;
   const waitingSince = mayWait && !rejected && harm.check !== 'empty' ? (timer?.waitingSince ?? now) : undefined;
   return {
     ...passedOver,
-    id: yield* idOf(passedOver, own),
+    id: yield* idOf(passedOver),
     reason: reasonOf(passedOver, own, situation),
     records: own ? sizeOf(own.table) : 0,
     before,
@@ -139,9 +134,9 @@ export function* holdOf(
  * Whether --hold-for releases this hold now. It does so only while every source whose table it would let through still
  * gives that table, since a source that cannot be read may be under repair.
  */
-export function isDue({ members, releaseAt }: Hold, { offers, served }: Situation, now: number): boolean {
+export function isDue({ coming, releaseAt }: Hold, { offers }: Situation, now: number): boolean {
   if (releaseAt === undefined || now < releaseAt) return false;
   return offers
-    .filter(({ member }) => members.includes(member) && !served.some((own) => own.member.table === member.table))
+    .filter(({ member }) => coming.includes(member))
     .every(({ source, ignored }) => source.up === true && !ignored);
 }

@@ -71,16 +71,17 @@ export function* repeatsRejected(
 
 /** The rejections that a hold is like. Its source has not been mended since, or it does the same harm. */
 export function* rejectionsOf(
-  { key, harm, before, after }: Pick<Hold, 'key' | 'harm' | 'before' | 'after'>,
+  { key, coming, harm, before, after }: Pick<Hold, 'key' | 'coming' | 'harm' | 'before' | 'after'>,
   rejections: readonly Rejection[],
 ): Steps<Rejection[]> {
+  const keys = [key, ...coming.map((member) => member.key)];
   const like: Rejection[] = [];
   for (const rejection of rejections) {
     const change = yield* deltaBetween(before, after);
     const smaller = Math.min(sizeOfDelta(change), sizeOfDelta(rejection.change));
     // These two checks name the very records that are at fault, which may be few among the changes.
     const sameFault = ['sweeping', 'routes'].includes(harm.check) && harm.effect === rejection.harm.effect;
-    const unmended = rejection.key === key && rejection.mendedAt === undefined;
+    const unmended = keys.includes(rejection.key) && rejection.mendedAt === undefined;
     if (unmended || sameFault || (yield* sharedChanges(rejection.change, change)) > smaller / 2) like.push(rejection);
   }
   return like;

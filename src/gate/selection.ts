@@ -32,6 +32,8 @@ export interface PassedOver {
   readonly name: string;
   /** The whole candidate. It lacks that source if what is held is leaving the source out of a union. */
   readonly members: readonly Member[];
+  /** Those of them that are held: that source's, and in a union those of any sources that come in together with it. */
+  readonly coming: readonly Member[];
   readonly harm: Harm;
 }
 

@@ -12,10 +12,10 @@ import { sizeOf } from '../table/table.ts';
 import { candidateOf, type Member, memberOf, sameTables, tablesOf } from './candidate.ts';
 import { type CheckContext, type Harm, harmOf } from './checks.ts';
 import { heldByDoubt } from './doubts.ts';
-import { freshnessOfMember } from './freshness.ts';
+import { freshnessOf } from './freshness.ts';
 import type { GateMemory } from './memory.ts';
 import { type Offer, offerOf, withRevocation } from './offers.ts';
-import type { Order } from './orders.ts';
+import { type Order, ROLLBACK_KEY } from './orders.ts';
 import type { GatePolicy } from './policy.ts';
 import { repeatsRejected } from './rejections.ts';
 import type { ServedMember, Situation } from './selection.ts';
@@ -37,8 +37,11 @@ export interface GateInput {
 
 export function* withFreshness(members: readonly Member[], { policy, now }: GateInput): Steps<ServedMember[]> {
   const served: ServedMember[] = [];
-  for (const member of members)
-    served.push({ member, freshness: yield* freshnessOfMember(member, members, policy, now) });
+  for (const member of members) {
+    // What a rollback could give to no source of a union may well expire together, although no validator has stopped.
+    const maxDrop = member.key === ROLLBACK_KEY && members.length > 1 ? undefined : policy.maxDrop;
+    served.push({ member, freshness: yield* freshnessOf(member.dated, { ...policy, maxDrop }, now) });
+  }
   return served;
 }
 

@@ -2,7 +2,7 @@
 // tried one by one, so that a member which is the cause of a hold does not hold up the others.
 
 import type { Steps } from '../runtime/slices.ts';
-import { sizeOf, vrpCount } from '../table/table.ts';
+import { vrpCount } from '../table/table.ts';
 import type { Member } from './candidate.ts';
 import { ROLLBACK_KEY } from './orders.ts';
 import { type PassedOver, type Selection, type Situation, staleOffers } from './selection.ts';
@@ -12,26 +12,37 @@ function suffices(members: readonly Member[], { sources }: Situation): boolean {
   return members.some(({ dated }) => !dated.supplement) || members.length === sources.length;
 }
 
-function isConfigured(key: string, sources: Situation['sources']): boolean {
-  return sources.some(({ location }) => location.key === key);
+function isServed(key: string, { served }: Situation): boolean {
+  return served.some(({ member }) => member.key === key);
 }
 
-/** After SIGHUP, a source that was taken out stays in until the sources that replace it have a table. */
-function awaitingSuccessors({ sources, offers, served, starting }: Situation): Member[] {
-  if (starting || sources.every((source) => !source.isNew || offers.some((offer) => offer.source === source)))
-    return [];
+/** The sources that are to take the place of a served member which no source has any more, and have not come in yet. */
+function successorsOf({ key }: Member, situation: Situation): string[] {
+  const { sources } = situation;
+  if (sources.some(({ location }) => location.key === key)) return [];
+  return sources
+    .filter(
+      ({ location, replaces }) =>
+        (key === ROLLBACK_KEY || replaces.includes(key)) && !isServed(location.key, situation),
+    )
+    .map(({ location }) => location.key);
+}
+
+/** After SIGHUP, a source that was taken out stays in until each of its successors has a fresh table. */
+function awaitingSuccessors(situation: Situation): Member[] {
+  const { offers, served, starting } = situation;
+  const isReady = (key: string): boolean =>
+    offers.some(({ member, freshness }) => member.key === key && freshness.fresh);
   return served
-    .filter(({ member: { key }, freshness }) => freshness.fresh && key !== ROLLBACK_KEY && !isConfigured(key, sources))
-    .map(({ member }) => member);
+    .filter(({ member, freshness }) => !starting && freshness.fresh && member.key !== ROLLBACK_KEY)
+    .map(({ member }) => member)
+    .filter((member) => !successorsOf(member, situation).every(isReady));
 }
 
 function wantedMembers(situation: Situation): Member[] | undefined {
-  const { served } = situation;
   const awaiting = awaitingSuccessors(situation);
-  // An empty successor that came in beside the old table would no longer be checked when that leaves.
-  const isEarly = ({ key, table }: Member): boolean =>
-    awaiting.length > 0 && sizeOf(table) === 0 && !served.some(({ member }) => member.key === key);
-  const offers = situation.offers.filter(({ member }) => !isEarly(member));
+  const early = awaiting.flatMap((member) => successorsOf(member, situation));
+  const offers = situation.offers.filter(({ member }) => !early.includes(member.key));
   const stale = staleOffers(situation);
   const fresh = offers.filter(({ freshness }) => freshness.fresh);
   return [fresh, offers.filter((offer) => fresh.includes(offer) || stale.includes(offer))]
@@ -43,35 +54,32 @@ function wantedMembers(situation: Situation): Member[] | undefined {
 interface Move {
   readonly key: string;
   readonly name: string;
-  /** The keys of the members that leave. */
-  readonly leaving: readonly string[];
+  readonly leaving: readonly Member[];
   /** Each takes the place of the member with its key, if there is one. */
   readonly coming: readonly Member[];
 }
 
 /**
- * Each source has a move of its own. But members that no source has any more, and the sources that are not served yet,
- * move together. Taken apart, the old table would hide what its successor lacks.
+ * Each source has a move of its own, except that a member and its successors move together. Taken apart, the old table
+ * would hide what the successors lack.
  */
-function movesOf(old: readonly Member[], wanted: readonly Member[], sources: Situation['sources']): Move[] {
-  const notIn = (members: readonly Member[]) => (member: Member) => !members.some(({ key }) => key === member.key);
-  const unwanted = old.filter(notIn(wanted));
-  const unserved = wanted.filter(notIn(old));
-  const replaced = unserved.length > 0 ? unwanted.filter(({ key }) => !isConfigured(key, sources)) : [];
-  const succession = { leaving: replaced.map(({ key }) => key), coming: unserved };
-  return [
-    ...wanted.map((member) => ({
-      key: member.key,
-      name: member.name,
-      ...(replaced.length > 0 && unserved.includes(member) ? succession : { leaving: [], coming: [member] }),
-    })),
-    ...unwanted.filter(notIn(replaced)).map(({ key, name }) => ({ key, name, leaving: [key], coming: [] })),
-  ];
+function movesOf(old: readonly Member[], wanted: readonly Member[], situation: Situation): Move[] {
+  const unwanted = old.filter((member) => !wanted.some(({ key }) => key === member.key));
+  const succeeds = (next: Member, member: Member): boolean => successorsOf(member, situation).includes(next.key);
+  const entries = wanted.map((own): Move => {
+    const leaving = unwanted.filter((member) => succeeds(own, member));
+    const coming = wanted.filter((next) => next === own || leaving.some((member) => succeeds(next, member)));
+    return { key: own.key, name: own.name, leaving, coming };
+  });
+  const exits = unwanted
+    .filter((member) => !entries.some(({ leaving }) => leaving.includes(member)))
+    .map((member): Move => ({ key: member.key, name: member.name, leaving: [member], coming: [] }));
+  return [...entries, ...exits];
 }
 
 function afterMove(members: readonly Member[], { leaving, coming }: Move): Member[] {
   const byKey = new Map([...members, ...coming].map((member) => [member.key, member]));
-  return [...byKey.values()].filter(({ key }) => !leaving.includes(key));
+  return [...byKey.values()].filter((member) => !leaving.includes(member));
 }
 
 export function* selectByUnion(situation: Situation): Steps<Selection> {
@@ -81,21 +89,22 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
   if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [] };
 
   let members: readonly Member[] = served.map(({ member }) => member);
-  const pending = new Set(movesOf(members, wanted, sources));
+  const pending = new Set(movesOf(members, wanted, situation));
   let passedOver: PassedOver[] = [];
   // One change may make another harmless, so those that remain are tried again.
   for (let tried = 0; tried !== pending.size; ) {
     tried = pending.size;
     passedOver = [];
     for (const move of pending) {
+      const { key, name, coming } = move;
       const next = afterMove(members, move);
-      const harm = yield* judge(next, move.coming);
+      const harm = yield* judge(next, coming);
       const hasVrps = next.some(({ table }) => vrpCount(table) > 0);
       if (!harm && (hasVrps || served.length > 0 || next.length === sources.length)) {
         members = next;
         pending.delete(move);
       } else if (harm && suffices(next, situation)) {
-        passedOver.push({ key: move.key, name: move.name, members: next, harm });
+        passedOver.push({ key, name, members: next, coming, harm });
       }
     }
   }

@@ -11,7 +11,7 @@ export interface Cause {
   readonly kind: (typeof CAUSES)[number];
   /** The same for people, such as "an update from /var/db/rpki-client/json". */
   readonly text: string;
-  /** The name of the source that it came from, if one did. */
+  /** The name of the source that it came from, if it came from exactly one. */
   readonly source?: string;
 }
 

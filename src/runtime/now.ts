@@ -21,14 +21,15 @@ export function toWall(steady: number, now: Now): number {
 /** Smaller differences come from reading one clock after the other. */
 const LEAST_STEP_MS = 2000;
 const DAY_MS = 86_400_000;
+const MOST_STEPS = 1000;
 
 export class Timekeeper {
   readonly #clock: Clock;
   readonly #origin: number;
   /** The sum of all steps so far. */
   #stepped = 0;
-  /** How far the time has been set ahead by steps less than a day apart, and when the last of them was. */
-  #ahead = { size: 0, at: 0 };
+  /** Those of the last day, the oldest first. */
+  #steps: Array<{ size: number; at: number }> = [];
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -39,12 +40,13 @@ export class Timekeeper {
     const wall = this.#clock.now();
     const elapsed = this.#clock.elapsed();
     const step = Math.round(wall - elapsed - this.#origin) - this.#stepped;
-    let ahead = elapsed - this.#ahead.at < DAY_MS ? this.#ahead.size : 0;
     if (Math.abs(step) >= LEAST_STEP_MS) {
       this.#stepped += step;
-      ahead = Math.max(0, ahead + step);
-      this.#ahead = { size: ahead, at: elapsed };
+      this.#steps.push({ size: step, at: elapsed });
     }
+    this.#steps = this.#steps.filter(({ at }) => elapsed - at < DAY_MS).slice(-MOST_STEPS);
+    // A step back takes back earlier steps forwards, but not later ones.
+    const ahead = this.#steps.reduce((sum, { size }) => Math.max(0, sum + size), 0);
     const beforeStep = ahead > 0 ? (wall - ahead) / 1000 : undefined;
     return { wall: wall / 1000, steady: (wall - this.#stepped) / 1000, beforeStep };
   }

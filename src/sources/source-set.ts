@@ -8,6 +8,16 @@ import { afterReport, type SourceState, untried } from './source-state.ts';
 
 export type OpenSource = (location: Location) => Source<Export>;
 
+/** The keys of the sources that the saved state names, and of those that its table was made from. */
+export interface LastRun {
+  readonly configured: readonly string[];
+  readonly served: readonly string[];
+}
+
+const NO_RUN: LastRun = { configured: [], served: [] };
+/** A successor that is replaced in its turn hands on the keys that it replaced, so the list needs a bound. */
+const MOST_REPLACED = 1000;
+
 /** The configured sources of tables. It emits `change` whenever `states` is replaced by a report. */
 export class SourceSet extends EventEmitter<{ change: [] }> {
   readonly #time: Timekeeper;
@@ -26,16 +36,20 @@ export class SourceSet extends EventEmitter<{ change: [] }> {
     return this.#states;
   }
 
-  /** Opens every source afresh. One that stays keeps its state. `known` has the keys of an earlier run's sources. */
-  replace(locations: readonly Location[], open: OpenSource, known: ReadonlySet<string> = new Set()): void {
+  /** Opens every source afresh. One that stays keeps its state. */
+  replace(locations: readonly Location[], open: OpenSource, { configured, served }: LastRun = NO_RUN): void {
     this.stop();
-    // A source that is taken out waits only for those that come in with the same settings.
-    const takesOut = this.#states.some(({ location }) => !locations.some(({ key }) => key === location.key));
+    const isOut = (key: string): boolean => !locations.some((location) => location.key === key);
+    const leaving = this.#states.filter(({ location }) => isOut(location.key));
+    const takenOut = [...configured, ...leaving.flatMap(({ location, replaces }) => [location.key, ...replaces])];
+    // The last run was still waiting for the successors of these, which must be among the sources that it did not serve.
+    const awaited = served.filter((key) => !configured.includes(key));
     this.#states = locations.map((location) => {
       const earlier = this.#states.find((state) => state.location.key === location.key);
-      return earlier
-        ? { ...earlier, location, isNew: earlier.isNew && !takesOut }
-        : untried(location, !known.has(location.key));
+      if (earlier) return { ...earlier, location };
+      const isNew = !configured.includes(location.key);
+      const replaces = new Set([...(isNew ? takenOut : []), ...(served.includes(location.key) ? [] : awaited)]);
+      return untried(location, isNew, [...replaces].filter(isOut).slice(0, MOST_REPLACED));
     });
     this.#sources = locations.map((location, index) => {
       const source = open(location);

@@ -27,8 +27,10 @@ const CAUSE_OF_CODE: Readonly<Record<string, FailureCause | undefined>> = {
 
 export interface SourceState {
   readonly location: Location;
-  /** It has come since the last run, and no source has been taken out after it came. */
+  /** The last run, or the last settings, did not have it. */
   readonly isNew: boolean;
+  /** The keys of the sources whose place it takes: those that were taken out when it came in. */
+  readonly replaces: readonly string[];
   /** The last table that it gave in this run. */
   readonly latest?: DatedTable;
   /** Set until it gives another table. */
@@ -48,9 +50,9 @@ export interface SourceState {
   readonly forced?: boolean;
 }
 
-export function untried(location: Location, isNew: boolean): SourceState {
+export function untried(location: Location, isNew: boolean, replaces: readonly string[]): SourceState {
   const failures = Object.fromEntries(FAILURE_CAUSES.map((cause) => [cause, 0])) as SourceState['failures'];
-  return { location, isNew, warnings: [], skipped: 0, loadSeconds: 0, successes: 0, failures };
+  return { location, isNew, replaces, warnings: [], skipped: 0, loadSeconds: 0, successes: 0, failures };
 }
 
 function dateWarnings({ location, latest: earlier }: SourceState, latest: DatedTable, now: Now): string[] {

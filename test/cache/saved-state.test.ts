@@ -238,3 +238,18 @@ describe('the store', () => {
     await expect.poll(() => decode(readFileSync(file)).snapshot.table.ipv4.size).toBe(9);
   });
 });
+
+test('an export that a freeze kept out is not served at a start before its source has been tried', async () => {
+  const options = { stateDir: temporaryDirectory(), clock: new ManualClock(T0 * 1000) };
+  let body = table(1000);
+  const web = await webServer((_, response) => body && response.end(JSON.stringify(body)));
+  const earlier = await startStack([web.url], options);
+  await earlier.json('/api/v1/freeze?for=10m', { method: 'POST' });
+  body = table(850);
+  await earlier.refresh();
+  await earlier.stop();
+  options.clock.advance(900_000);
+  body = undefined;
+  const stack = await startStack([web.url], { ...options, tried: 0 });
+  expect(await stack.size()).toBe(1000);
+});

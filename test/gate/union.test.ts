@@ -11,6 +11,7 @@ import { dated, fileOf, startStack, T0 } from '../support/stack.ts';
 const HOUR = 3600;
 const [FIRST, SECOND] = [manyVrps(1000), manyVrps(1000, 2000)];
 const [X, Y] = ['192.0.2.0/24-24 AS1', '198.51.100.0/24-24 AS2'];
+const SWEEPING = '0.0.0.0/0-32 AS0';
 
 /** A text stands for a file that cannot be read. */
 async function unionOf(tables: Array<string[] | string | object>, options = {}) {
@@ -58,6 +59,74 @@ describe('a source that is replaced', () => {
     ]);
   });
 
+  const ASPAS = [{ customer_asid: 5, providers: [6] }];
+
+  test.each([
+    ['[]', '[]'],
+    ['one with only an ASPA', { ...dated([]), aspas: ASPAS }],
+    ['a stale one', dated(SECOND.slice(0, 200), -48 * HOUR)],
+  ])('by %s keeps its records', async (_, content) => {
+    const union = await unionOf([FIRST, SECOND.slice(0, 200)]);
+    await union.reload([union.paths[0], fileOf(content)]);
+    await union.pass(2 * HOUR);
+    expect(await union.size()).toBe(1200);
+  });
+
+  test('gives way to its successor although a source that was never served is held', async () => {
+    const union = await unionOf([FIRST, [Y, SWEEPING], SECOND]);
+    await union.reload([...union.paths.slice(0, 2), fileOf(dated([...SECOND.slice(1), X]))]);
+    expect([await union.served(), union.holds().map(([name]) => name)]).toEqual([
+      sorted([...FIRST, ...SECOND.slice(1), X]),
+      [union.paths[1]],
+    ]);
+  });
+
+  test('goes on waiting for its successor when another source is taken out, and after a rollback', async () => {
+    const union = await unionOf([FIRST, SECOND.slice(0, 200), [X]]);
+    const successor = fileOf('');
+    await union.reload([union.paths[0], successor, union.paths[2]]);
+    await union.reload([union.paths[0], successor]);
+    await union.undo(0, [...FIRST, Y]);
+    await union.give(0, FIRST);
+    await union.post('release');
+    expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND.slice(0, 200)]));
+  });
+
+  test('by two is not released by an ID from before one of them changed', async () => {
+    const union = await unionOf([FIRST, SECOND]);
+    const successors = [fileOf(dated(SECOND.slice(0, 200))), fileOf(dated(SECOND.slice(800)))];
+    await union.reload([union.paths[0], ...successors]);
+    const [{ id }] = union.cache.status.decision.holds;
+    await union.write(successors[1], dated([SWEEPING]));
+    expect([await union.post(`release?id=${id}`), await union.size()]).toEqual([
+      { error: expect.stringContaining('is not held') },
+      2000,
+    ]);
+  });
+
+  test('by two stays while one of them is rejected and not mended', async () => {
+    const union = await unionOf([FIRST, SECOND]);
+    const successors = [fileOf(dated(SECOND)), fileOf(dated([SWEEPING]))];
+    await union.reload([union.paths[0], ...successors]);
+    await union.post(`reject?id=${union.cache.status.decision.holds[1].id}`);
+    await union.write(successors[1], dated(['0.0.0.0/1-32 AS0']));
+    await union.pass(2 * HOUR);
+    expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND]));
+  });
+
+  test('is still known to be replaced after a restart', async () => {
+    const options = {
+      stateDir: join(temporaryDirectory(), 'state'),
+      clock: new ManualClock(T0 * 1000),
+      combine: 'union',
+    };
+    const earlier = await unionOf([FIRST, SECOND.slice(0, 200)], options);
+    const paths = [earlier.paths[0], fileOf(dated([]))];
+    await earlier.reload(paths);
+    await earlier.stop();
+    expect(await (await startStack(paths, options)).size()).toBe(1200);
+  });
+
   async function restartedWith(...successors: string[]) {
     const stateDir = join(temporaryDirectory(), 'state');
     const options = { stateDir, clock: new ManualClock(T0 * 1000), combine: 'union' };
@@ -90,6 +159,12 @@ describe('a source that is taken out', () => {
     await union.give(1, SECOND.slice(0, 100));
     await union.reload(union.paths.slice(0, 2));
     expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND]));
+  });
+
+  test('leaves although a source that was never served is held', async () => {
+    const union = await unionOf([FIRST, [Y, SWEEPING], [X]]);
+    await union.reload(union.paths.slice(0, 2));
+    expect(await union.served()).toEqual(sorted(FIRST));
   });
 
   test('leaves although another member has been down since the start', async () => {
@@ -141,6 +216,52 @@ describe('after a rollback', () => {
     for (const order of ['reject', 'release']) await union.post(order);
     await union.give(1, [...SECOND.slice(300), Y]);
     expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND]));
+  });
+
+  test('a held member keeps its providers in an ASPA that the union has joined', async () => {
+    const withAspa = (lines: string[], provider: number) => ({
+      ...dated(lines),
+      aspas: [{ customer_asid: 5, providers: [provider] }],
+    });
+    const union = await unionOf([withAspa(FIRST, 6), withAspa(SECOND, 7)]);
+    await union.give(1, []);
+    const { serial } = union.cache.status.latest;
+    await union.write(union.paths[0], withAspa([...FIRST, X], 6));
+    await union.post(`rollback?serial=${serial}`);
+    await union.write(union.paths[0], withAspa(FIRST, 6));
+    await union.post('release');
+    expect(await union.served()).toContain('aspa AS5 6,7');
+  });
+
+  test('withdrawals that two sources made in one update are not blamed on the first', async () => {
+    const union = await unionOf([FIRST, SECOND]);
+    const { serial } = union.cache.status.latest;
+    await union.give(0, FIRST.slice(450));
+    await union.give(1, SECOND.slice(500));
+    await union.reload(union.paths, { maxDrop: 60 });
+    await union.post(`rollback?serial=${serial}`);
+    await union.give(0, FIRST);
+    expect(union.holds()).toEqual([[`the rollback to serial ${serial}`, expect.stringContaining('500 withdrawn')]]);
+  });
+
+  test('a member that was always empty holds nothing', async () => {
+    const union = await unionOf([FIRST, [], [X]]);
+    const { serial } = union.cache.status.latest;
+    await union.reload(union.paths.slice(0, 2));
+    for (const order of [`rollback?serial=${serial}`, 'release']) await union.post(order);
+    expect([await union.size(), union.holds()]).toEqual([1000, []]);
+  });
+
+  test("a file's records do not go stale by the Expire timer of an upstream member", async () => {
+    const upstream = await startStack([fileOf(dated(SECOND))]);
+    const path = fileOf(dated(FIRST));
+    const stack = await startStack([path, upstream.url], { combine: 'union' });
+    const { serial } = stack.cache.status.latest;
+    await stack.write(path, dated([...FIRST, X]));
+    for (const order of [`rollback?serial=${serial}`, 'reject', 'release'])
+      await stack.json(`/api/v1/${order}`, { method: 'POST' });
+    for (let round = 0; round < 5; round++) await stack.pass(1800).then(() => stack.refresh());
+    expect(await stack.size()).toBe(2000);
   });
 
   test('records that belong to no source may expire together, and go when the freeze ends', async () => {

@@ -45,7 +45,8 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
   const random = seededRandom(Math.imul(seed, 0x9e3779b1) >>> 0);
   const pick = <Item>(...items: Item[]) => items[random(items.length)];
   let named = 0;
-  const newSource = (kind = pick('file', 'url', 'cache')) => ({ key: `source${named++}`, kind }) as SourceFacts;
+  const newSource = (kind = pick('file', 'url', 'cache')) =>
+    ({ key: `source${named++}`, kind, replaces: [] }) as SourceFacts;
   const world: World = {
     policy: {
       ...POLICY,
@@ -62,6 +63,7 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
     error: random(10) === 0 ? -72 * HOUR : 0,
     startedAt: T0,
     errorAtStart: 0,
+    steps: [],
     releasing: [],
     rejections: [],
   };
@@ -116,12 +118,16 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
       flush() {},
       close() {},
     });
-    Object.assign(world, { startedAt: world.now, errorAtStart: world.error, lastStep: undefined });
+    Object.assign(world, { startedAt: world.now, errorAtStart: world.error, steps: [] });
     cache = await Cache.start(inputs(), { clock, log, history: 1800, mirror: false, routes, store }, restored);
     observe();
     cache.on('status', observe);
   };
   const settle = async () => {
+    await cache.idle();
+    // An update's effect on routes is worked out in the background, and prompts one more decision.
+    const { latest, impacts } = cache.status;
+    await Promise.all(latest?.history.map(impacts.of) ?? []);
     await cache.idle();
     if (failure) throw failure;
     observer.settled(cache.status);
@@ -163,7 +169,7 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
   const tryAll = async () => {
     for (const source of world.sources.toSorted(() => random(3) - 1)) {
       if (random(5) === 0) fail(source);
-      else if (!intended.has(source.key) && random(8) === 0) give(source, []);
+      else if (!intended.has(source.key) && random(8) === 0) give(source, pick([], BLOCKS.slice(-1)));
       else give(source, random(4) === 0 ? GOOD.filter(() => random(3)) : last(source));
       await settle();
     }
@@ -172,7 +178,9 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
   const replaceSource = () => {
     const { length } = world.sources;
     const [out, added] = pick([1, 1], [1, 1], [1, 1], length > 1 ? [1, 0] : [1, 2], length < 3 ? [0, 1] : [2, 1]);
-    world.sources.splice(random(length - out + 1), out, ...Array.from({ length: added }, () => newSource()));
+    const successors = Array.from({ length: added }, () => newSource());
+    const gone = world.sources.splice(random(length - out + 1), out, ...successors);
+    for (const source of successors) source.replaces = gone.flatMap(({ key, replaces }) => [key, ...replaces]);
   };
 
   const events: Array<[weight: number, happen: (source: SourceFacts) => unknown]> = [
@@ -274,9 +282,8 @@ export async function runHistory(seed: number, counts: Record<string, number>, w
       2,
       () => {
         const size = world.error === 0 ? pick(8, 30, -8, -72) * HOUR : -world.error;
-        const { lastStep, now } = world;
-        const ahead = lastStep && now - lastStep.at < 24 * HOUR ? lastStep.size : 0;
-        Object.assign(world, { error: world.error + size, lastStep: { size: Math.max(0, ahead + size), at: now } });
+        world.error += size;
+        world.steps.push({ size, at: world.now });
         clock.step(size * 1000);
         story.push(`the clock steps ${size} s`);
         pass(60);

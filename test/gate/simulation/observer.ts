@@ -12,6 +12,8 @@ import { asServed, datesOf, type Given, isFresh, sizeOf, unionOf, verdictOf } fr
 export interface SourceFacts {
   key: string;
   kind: 'file' | 'url' | 'cache';
+  /** The sources that were taken out when it came in. */
+  replaces: string[];
   /** Of its last report in this run. */
   up?: boolean;
   latest?: Given;
@@ -28,7 +30,8 @@ export interface World {
   error: number;
   startedAt: number;
   errorAtStart: number;
-  lastStep?: { size: number; at: number };
+  /** Of the clock, in this run. */
+  steps: Array<{ size: number; at: number }>;
   /** The IDs that the operator is releasing. */
   releasing: string[];
   /** In true time. */
@@ -61,6 +64,8 @@ export class Observer {
   #waits = new Map<string, { since: number | undefined; first: Contents }>();
   /** A loss in steps is held, so the reference stays. */
   #pinned = false;
+  /** Sources that were taken out before the last restart, so that it is not known which ones replace them. */
+  #untraced: string[] = [];
   /** The blocks that each serial stood for. */
   readonly #published = new Map<number, string[]>();
 
@@ -80,6 +85,7 @@ export class Observer {
     for (const source of sources)
       Object.assign(source, { up: undefined, latest: undefined, offer: source.offer && restore(source.offer) });
     this.#served = new Map([...this.#served].map(([key, given]) => [key, restore(given)]));
+    this.#untraced = [...this.#served.keys()].filter((key) => !sources.some((source) => source.key === key));
   }
 
   get frozen() {
@@ -209,15 +215,13 @@ export class Observer {
     return repeated.some(({ standsUntil }) => now < standsUntil) ? 'rejected' : 'unsure';
   }
 
-  /** By what routers have, and also as if the clock's last jump ahead had not happened. */
+  /** By what routers have, and also as if the clock's recent jumps ahead had not happened. */
   #verdict(members: Given[]) {
-    const { now, error, lastStep, policy } = this.#world;
+    const { now, error, steps, policy } = this.#world;
     const past = this.#past.map(({ raw }) => raw);
     const next = unionOf(members.map(({ contents }) => contents));
-    const times = [
-      now + error,
-      ...(lastStep?.size > 0 && now - lastStep.at < 86_400 ? [now + error - lastStep.size] : []),
-    ];
+    const ahead = steps.reduce((sum, { size, at }) => (now - at < 86_400 ? Math.max(0, sum + size) : 0), 0);
+    const times = [...new Set([now + error, now + error - ahead])];
     const verdicts = times
       .flatMap((time) => [this.#against(past, next, time), this.#byOrders(next, time)])
       .filter(Boolean);
@@ -276,15 +280,15 @@ export class Observer {
   /** An empty export never takes the place of a table that routers would then miss. */
   #checkSuccessors(served: Map<string, Given>, raw: Contents) {
     const { sources, exceptions, now, error } = this.#world;
-    if (![...served].some(([key, { contents }]) => contents.size === 0 && !this.#served.has(key))) return;
-    const having = (configured: boolean) =>
+    const replaced = sources
+      .filter(({ key }) => served.get(key)?.contents.size === 0 && !this.#served.has(key))
+      .flatMap(({ replaces }) => replaces);
+    const having = (isReplaced: boolean) =>
       unionOf(
-        [...this.#served].flatMap(([key, { contents }]) =>
-          sources.some((source) => source.key === key) === configured ? [contents] : [],
-        ),
+        [...this.#served].flatMap(([key, { contents }]) => (replaced.includes(key) === isReplaced ? [contents] : [])),
       );
-    const kept = asServed(unionOf([raw, having(true)]), exceptions, now + error);
-    const lost = namesOf(asServed(having(false), exceptions, now + error)).filter(
+    const kept = asServed(unionOf([raw, having(false)]), exceptions, now + error);
+    const lost = namesOf(asServed(having(true), exceptions, now + error)).filter(
       (name) => !namesOf(kept).includes(name),
     );
     assert.deepEqual(lost, [], 'an empty export has replaced a source');
@@ -294,8 +298,8 @@ export class Observer {
     return this.#against([first], next) !== undefined;
   }
 
-  #noteWaits({ decision: { holds, waiting, service }, sources }: CacheStatus) {
-    if (waiting || (service === 'nothing' && sources.some(({ up }) => up === undefined) && holds.length === 0)) return;
+  #noteWaits({ decision: { holds, waiting }, sources }: CacheStatus) {
+    if (waiting || (sources.some(({ up }) => up === undefined) && holds.length === 0)) return;
     this.#waits = new Map(
       holds.map(({ key, members, waitingSince, first }) => {
         const earlier = first === members ? undefined : this.#waits.get(key);
@@ -375,19 +379,21 @@ export class Observer {
     const { sources } = this.#world;
     const fresh = sources.filter(({ offer }) => this.#fresh(offer));
     if (fresh.length === 0) return false;
-    const replaced = [...this.#served.keys()].some((key) => !sources.some((source) => source.key === key));
-    if (!replaced && this.#verdict(fresh.map(({ offer }) => offer)) === undefined) {
+    const replaced = [...this.#served.keys()].filter((key) => !sources.some((source) => source.key === key));
+    if (
+      (replaced.length === 0 || fresh.length === sources.length) &&
+      this.#verdict(fresh.map(({ offer }) => offer)) === undefined
+    ) {
       assert(status.ready && status.decision.holds.length === 0, 'the union passes, but is not served');
       assert.deepEqual([...this.#served.keys()].sort(), fresh.map(({ key }) => key).sort());
     }
-    const successors = fresh.filter(({ key }) => !this.#served.has(key));
-    const staying = [...this.#served].filter(([key]) => sources.some((source) => source.key === key));
-    for (const { key, offer } of fresh) {
+    for (const { key, offer, replaces } of fresh) {
       if (this.#served.get(key) === offer || this.#served.size === 0) continue;
-      const alone = [...new Map(this.#served).set(key, offer).values()];
-      const together = [...staying.map(([, given]) => given), ...successors.map((source) => source.offer)];
+      // A successor comes in only when the table that it replaces can leave.
+      const succeeds = (old: string) => old === 'rollback' || replaces.includes(old) || this.#untraced.includes(old);
+      if (!this.#served.has(key) && replaced.some(succeeds)) continue;
       assert(
-        this.#verdict(alone) || (replaced && !this.#served.has(key) && this.#verdict(together)),
+        this.#verdict([...new Map(this.#served).set(key, offer).values()]),
         `the update of ${key} passes, but does not flow`,
       );
     }
@@ -433,7 +439,7 @@ export class Observer {
     });
     assert(made.length > 0 || !/routers (get|keep|have)/.test(message), `a claim that nothing checks: ${message}`);
     const [, total] = /holding an update: .* would withdraw [\d,]+ of ([\d,]+) records \(/.exec(message) ?? [];
-    if (total && !this.#world.lastStep && !this.#justChanged)
+    if (total && this.#world.steps.length === 0 && !this.#justChanged)
       assert.equal(
         Number(total.replace(',', '')),
         sizeOf(asServed(this.#past.at(-1).raw, exceptions, now + error).keys()),
