@@ -148,7 +148,7 @@ export class Observer {
     if (now < startedAt + 10 && sources.some(({ up }) => up === undefined)) return;
     this.#checkTable(status);
     const candidatePasses = policy.combine === 'union' ? this.#checkUnion(status) : this.#checkFailover(status);
-    for (const { key, releaseAt, harm, rejected, before, after } of status.decision.holds) {
+    for (const { coming, releaseAt, harm, rejected, before, after } of status.decision.holds) {
       this.#count(`held: ${harm.check}`);
       if (rejected) assert(this.#world.rejections.length > 0, 'nobody rejected it');
       else assert(!this.#isRejected(changesOf(contentsOf(before), contentsOf(after))), 'a rejection is forgotten');
@@ -156,8 +156,8 @@ export class Observer {
       const timed =
         !candidatePasses && policy.holdFor !== undefined && harm.check !== 'empty' && !rejected && !this.frozen;
       assert.equal(releaseAt !== undefined, timed, 'time releases a hold only when no candidate passes');
-      const source = sources.find((one) => one.key === key);
-      if (timed && source?.up && source.offer === source.latest)
+      const giving = sources.filter((source) => coming.some(({ key }) => key === source.key));
+      if (timed && giving.every(({ up, offer, latest }) => up && offer === latest))
         assert(releaseAt > status.now.steady, 'a hold is overdue');
       if (timed) assert(releaseAt <= status.now.steady + policy.holdFor, 'a hold is to last too long');
     }
@@ -257,13 +257,14 @@ export class Observer {
       assert(named || !old?.get(block)?.named, `${block.name} lost its trust anchor`);
     if (released?.by === 'operator') assert(releasing.includes(released.hold.id), 'nobody released it');
     if (released?.by === 'time') {
-      const { key, harm, members, before, after } = released.hold;
+      const { key, harm, members, coming, before, after } = released.hold;
       assert(!this.frozen, 'time released a hold during a freeze');
       assert(!this.#isRejected(changesOf(contentsOf(before), contentsOf(after))), 'time released a rejected hold');
       const wait = this.#waits.get(key);
       assert(now - wait?.since >= policy.holdFor && harm.check !== 'empty', 'released before its time');
       assert(!this.#isWorse(wait.first, rawOf(members)), 'a worse table inherited the wait');
-      if (served.has(key)) assert(sources.find((source) => source.key === key).up, 'a failing source insisted');
+      for (const member of coming)
+        assert(sources.find((source) => source.key === member.key).up, 'a failing source insisted');
     }
     if (released?.by === 'operator') for (const rejection of this.#world.rejections) rejection.standsUntil = 0;
     const changed = served.size > 0 && (!old || !sameBlocks(old, raw));
