@@ -14,9 +14,12 @@ import { sizeOf, type Table } from '../table/table.ts';
 
 const EXPIRY: Cause = { kind: 'expiry', text: 'the expiry of records' };
 
-function byOrder({ released, memory }: Decision, earlier: GateMemory, { order }: GateInput): Cause | undefined {
+function byOrder(decision: Decision, earlier: GateMemory, input: GateInput): Cause | undefined {
+  const { released, memory } = decision;
+  const { order } = input;
   if (order?.kind === 'rollback') return { kind: 'rollback', text: `a rollback to serial ${order.serial}` };
-  if (earlier.freeze && !memory.freeze) return { kind: 'release', text: 'the end of a freeze' };
+  if (earlier.freeze && !memory.freeze)
+    return { kind: 'release', text: 'the end of a freeze', source: bySource(decision, earlier, input)?.source };
   if (!released) return undefined;
   const { id, name: source } = released.hold;
   const by = released.by === 'time' ? '--hold-for' : 'an operator';

@@ -50,7 +50,7 @@ export function* sharesOf(
     const serving = served.find((member) => member.key === key)?.table;
     const table = yield* ownRecords(whole.table, serving ?? EMPTY_TABLE, yield* withdrawnBy(name, missing, undone));
     // One source's deadline, such as the Expire timer of an upstream cache, must not become another's.
-    const validUntil = datesOf(present, now).validUntil && whole.dated.validUntil;
+    const validUntil = datesOf(present, now).validUntil === undefined ? undefined : whole.dated.validUntil;
     const dated = { ...whole.dated, table, validUntil, supplement: present.supplement, revoked: present.revoked };
     // An empty share would let the source's next export be empty too, and a stale one would make the union stale.
     const wasEmpty = serving !== undefined && sizeOf(serving) === 0;

@@ -25,6 +25,7 @@ export interface Decision {
   /** The hold that this decision let through. */
   readonly released?: { readonly hold: Hold; readonly by: 'operator' | 'time' };
   readonly lagging?: Selection['lagging'];
+  readonly postponed?: Selection['postponed'];
   /** There is a table to serve, but a source that has not been tried yet may change it. */
   readonly waiting?: boolean;
   /** Seconds after which time alone may change the decision. Zero if it has changed what holds are judged by. */
@@ -55,6 +56,10 @@ function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMem
   };
 }
 
+function isTakenOut({ key }: Member, sources: Situation['sources']): boolean {
+  return key !== ROLLBACK_KEY && !sources.some(({ location }) => location.key === key);
+}
+
 /** Whether the first table should wait for a source that has not been tried, and that would come before it or join it. */
 function awaitsSource({ context, sources, offers, served }: Situation, { passed }: Selection): boolean {
   const { combine, onStale } = context.policy;
@@ -71,8 +76,9 @@ function awaitsSource({ context, sources, offers, served }: Situation, { passed 
  * Whether routers would go from a fresh table to an export that the last run kept from them, before its source has been
  * tried in this one. The source may have been mended since.
  */
-function bringsSavedExport({ offers, served }: Situation, { passed = [] }: Selection): boolean {
-  if (served.length === 0 || served.some(({ freshness }) => !freshness.fresh)) return false;
+function bringsSavedExport({ sources, offers, served }: Situation, { passed = [] }: Selection): boolean {
+  const canStay = ({ member, freshness }: ServedMember): boolean => freshness.fresh && !isTakenOut(member, sources);
+  if (served.length === 0 || !served.every(canStay)) return false;
   return offers.some(
     ({ source, member }) =>
       source.up === undefined && passed.includes(member) && !served.some((own) => own.member.table === member.table),
@@ -169,12 +175,12 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
   const old = situation.served.map(({ member }) => member);
 
   // An update must not slip through while the routes that it would hurt are still being read.
-  const awaitsRoutes = input.routes === 'loading' && policy.maxNewlyInvalid !== undefined && old.length > 0;
+  const paused = input.routes === 'loading' && policy.maxNewlyInvalid !== undefined && old.length > 0;
   const select = policy.combine === 'union' ? selectByUnion : selectByFailover;
-  const selected = awaitsRoutes ? undefined : yield* select(situation);
-  const paused = !selected || bringsSavedExport(situation, selected);
-  const selection: Selection = paused ? { passedOver: [] } : selected;
+  const selected: Selection = paused ? { passedOver: [] } : yield* select(situation);
   const startLeft = input.startedAt + START_SECONDS - now.steady;
+  const deferred = startLeft > 0 && bringsSavedExport(situation, selected);
+  const selection = deferred ? { ...selected, passed: undefined } : selected;
   if (starting && !memory.freeze && startLeft > 0 && awaitsSource(situation, selection)) {
     const waiting = selection.passed !== undefined || old.length > 0;
     const kept = { ...memory, sources: rememberSources(situation, selection.passedOver, memory), served: old };
@@ -186,9 +192,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
   const unchanged = sameTables(earlier.served, members);
 
   // After a restart, the table of a source that was taken out is served only while it is frozen or its successor held.
-  const removed = members.some(
-    ({ key }) => key !== ROLLBACK_KEY && !sources.some(({ location }) => location.key === key),
-  );
+  const removed = members.some((member) => isTakenOut(member, sources));
   const served =
     starting && removed && holds.length === 0 && !memory.freeze ? [] : yield* withFreshness(members, input);
   const anyStaleOffer = offers.some(({ freshness }) => !freshness.fresh);
@@ -216,12 +220,14 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
     rejections: paused ? rejections : yield* afterHolds(rejections, holds, situation, now.steady),
     run,
   };
-  const decision = { memory: next, service, served, offers, holds, released, lagging: selection.lagging };
+  const { lagging, postponed } = selection;
+  const decision = { memory: next, service, served, offers, holds, released, lagging, postponed };
   // Holds and lagging sources were judged by the old table, reference and rejections, so decide again if those changed.
   const outdated =
     released !== undefined ||
-    (!unchanged && holds.length + (selection.lagging?.size ?? 0) > 0) ||
+    (!unchanged && holds.length + (lagging?.size ?? 0) > 0) ||
     (!isPinned(next) && stillRecent(next.updates, policy, now.steady) !== next.updates) ||
     input.order?.kind === 'reject';
-  return { ...decision, validFor: outdated ? 0 : secondsUntilChange(decision, input) };
+  const seconds = Math.min(secondsUntilChange(decision, input), deferred ? startLeft : Number.POSITIVE_INFINITY);
+  return { ...decision, validFor: outdated ? 0 : seconds };
 }

@@ -45,6 +45,8 @@ export interface Selection {
   readonly covered?: boolean;
   /** The sources that yield to a more recent one, by key, with that one's name. */
   readonly lagging?: ReadonlyMap<string, string>;
+  /** The keys of the sources that cannot join a union before all that came in with them have a fresh table. */
+  readonly postponed?: readonly string[];
 }
 
 /** With --on-stale keep, a stale table may be served for want of a fresh one. */

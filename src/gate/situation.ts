@@ -38,7 +38,7 @@ export interface GateInput {
 export function* withFreshness(members: readonly Member[], { policy, now }: GateInput): Steps<ServedMember[]> {
   const served: ServedMember[] = [];
   for (const member of members) {
-    // What a rollback could give to no source of a union may well expire together, although no validator has stopped.
+    // In a union, this member has only the records that no source got back. If most expire, no validator has stopped.
     const maxDrop = member.key === ROLLBACK_KEY && members.length > 1 ? undefined : policy.maxDrop;
     served.push({ member, freshness: yield* freshnessOf(member.dated, { ...policy, maxDrop }, now) });
   }

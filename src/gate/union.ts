@@ -39,10 +39,17 @@ function awaitingSuccessors(situation: Situation): Member[] {
     .filter((member) => !successorsOf(member, situation).every(isReady));
 }
 
-function wantedMembers(situation: Situation): Member[] | undefined {
-  const awaiting = awaitingSuccessors(situation);
-  const early = awaiting.flatMap((member) => successorsOf(member, situation));
-  const offers = situation.offers.filter(({ member }) => !early.includes(member.key));
+/** A source that was taken out and put back has no table to offer until it has been read again. */
+function awaitingOwnSource({ sources, offers, served }: Situation): Member[] {
+  const unread = sources.filter((source) => !offers.some((offer) => offer.source === source));
+  return served
+    .filter(({ member, freshness }) => freshness.fresh && unread.some(({ location }) => location.key === member.key))
+    .map(({ member }) => member);
+}
+
+function wantedMembers(situation: Situation, postponed: readonly string[]): Member[] | undefined {
+  const awaiting = [...awaitingSuccessors(situation), ...awaitingOwnSource(situation)];
+  const offers = situation.offers.filter(({ member }) => !postponed.includes(member.key));
   const stale = staleOffers(situation);
   const fresh = offers.filter(({ freshness }) => freshness.fresh);
   return [fresh, offers.filter((offer) => fresh.includes(offer) || stale.includes(offer))]
@@ -84,9 +91,10 @@ function afterMove(members: readonly Member[], { leaving, coming }: Move): Membe
 
 export function* selectByUnion(situation: Situation): Steps<Selection> {
   const { served, sources, judge } = situation;
-  const wanted = wantedMembers(situation);
+  const postponed = awaitingSuccessors(situation).flatMap((member) => successorsOf(member, situation));
+  const wanted = wantedMembers(situation, postponed);
   if (!wanted) return { passedOver: [] };
-  if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [] };
+  if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [], postponed };
 
   let members: readonly Member[] = served.map(({ member }) => member);
   const pending = new Set(movesOf(members, wanted, situation));
@@ -116,5 +124,5 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     const without = members.filter((other) => other !== member);
     if (members.includes(member) && suffices(without, situation) && !(yield* judge(without, []))) members = without;
   }
-  return { passed: members.length > 0 ? members : undefined, passedOver };
+  return { passed: members.length > 0 ? members : undefined, passedOver, postponed };
 }

@@ -42,7 +42,7 @@ export class SourceSet extends EventEmitter<{ change: [] }> {
     const isOut = (key: string): boolean => !locations.some((location) => location.key === key);
     const leaving = this.#states.filter(({ location }) => isOut(location.key));
     const takenOut = [...configured, ...leaving.flatMap(({ location, replaces }) => [location.key, ...replaces])];
-    // The last run was still waiting for the successors of these, which must be among the sources that it did not serve.
+    // These were taken out during the last run, but still served. Any source that was not served may be a successor.
     const awaited = served.filter((key) => !configured.includes(key));
     this.#states = locations.map((location) => {
       const earlier = this.#states.find((state) => state.location.key === location.key);

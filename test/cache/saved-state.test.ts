@@ -252,4 +252,33 @@ test('an export that a freeze kept out is not served at a start before its sourc
   body = undefined;
   const stack = await startStack([web.url], { ...options, tried: 0 });
   expect(await stack.size()).toBe(1000);
+  await stack.pass(10);
+  expect(await stack.size()).toBe(850);
+});
+
+describe('with a backup that is slow to answer after a restart', () => {
+  async function stopped() {
+    const options = { stateDir: temporaryDirectory(), clock: new ManualClock(T0 * 1000) };
+    let answers = true;
+    const { url } = await webServer((_, response) => answers && response.end(JSON.stringify(table(990))));
+    const primary = fileOf(table(1000));
+    await (await startStack([primary, url], options)).stop();
+    answers = false;
+    return { options, primary, url };
+  }
+
+  test('its saved table is served at once if the primary was taken out', async () => {
+    const { options, url } = await stopped();
+    expect(await (await startStack([url], { ...options, tried: 0 })).size()).toBe(990);
+  });
+
+  test("the primary's hold is shown meanwhile", async () => {
+    const { options, primary, url } = await stopped();
+    replaceFile(primary, table(300));
+    const stack = await startStack([primary, url], { ...options, tried: 1 });
+    expect([await stack.size(), await stack.status()]).toMatchObject([
+      1000,
+      { state: 'held', sources: [{ records: 1000 }, {}] },
+    ]);
+  });
 });

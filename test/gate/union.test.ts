@@ -92,6 +92,26 @@ describe('a source that is replaced', () => {
     expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND.slice(0, 200)]));
   });
 
+  test('keeps its records if it is put back while it is down', async () => {
+    const union = await unionOf([FIRST, SECOND.slice(0, 200)]);
+    await union.reload([union.paths[0], fileOf('')]);
+    rmSync(union.paths[1]);
+    await union.reload(union.paths);
+    expect(await union.size()).toBe(1200);
+  });
+
+  test('by two says why one waits for the other, which can then be taken out', async () => {
+    const union = await unionOf([FIRST]);
+    const successor = fileOf(dated([...FIRST, X]));
+    await union.reload([successor, fileOf('')]);
+    expect([await union.size(), (await union.status()).sources[0].error]).toEqual([
+      1000,
+      expect.stringContaining('it joins the union once'),
+    ]);
+    await union.reload([successor]);
+    expect(await union.size()).toBe(1001);
+  });
+
   test('by two is not released by an ID from before one of them changed', async () => {
     const union = await unionOf([FIRST, SECOND]);
     const successors = [fileOf(dated(SECOND.slice(0, 200))), fileOf(dated(SECOND.slice(800)))];
@@ -208,6 +228,15 @@ describe('after a rollback', () => {
       [union.paths[0], 'it would change the frozen table (1 announced, 0 withdrawn)'],
       [union.paths[1], 'it would change the frozen table (0 announced, 300 withdrawn)'],
     ]);
+  });
+
+  test('withdrawals that passed at the end of a freeze are shown under their source too', async () => {
+    const union = await unionOf([FIRST, SECOND]);
+    const { serial } = union.cache.status.latest;
+    await union.post('freeze');
+    await union.give(1, SECOND.slice(300));
+    for (const order of ['release', `rollback?serial=${serial}`]) await union.post(order);
+    expect(union.holds()).toEqual([[union.paths[1], expect.stringContaining('300 withdrawn')]]);
   });
 
   test('a rejection keeps the withdrawals out', async () => {

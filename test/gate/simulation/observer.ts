@@ -299,8 +299,8 @@ export class Observer {
     return this.#against([first], next) !== undefined;
   }
 
-  #noteWaits({ decision: { holds, waiting }, sources }: CacheStatus) {
-    if (waiting || (sources.some(({ up }) => up === undefined) && holds.length === 0)) return;
+  #noteWaits({ decision: { holds, waiting, service }, sources }: CacheStatus) {
+    if (waiting || (service === 'nothing' && sources.some(({ up }) => up === undefined) && holds.length === 0)) return;
     this.#waits = new Map(
       holds.map(({ key, members, waitingSince, first }) => {
         const earlier = first === members ? undefined : this.#waits.get(key);
