@@ -12,7 +12,8 @@ function choices({ id, check, rejected }: Held): Array<string | false> {
   if (check === 'frozen')
     return [
       'leave it if it is wrong, since only the freeze holds it',
-      'rtrelay release if it is right, which ends the freeze',
+      `rtrelay release ${id} if it is right; the freeze goes on`,
+      'rtrelay release to end the freeze, once no such update is wrong',
     ];
   return [!rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`];
 }
