@@ -34,7 +34,7 @@ export interface Decision {
 
 /** How long the first table waits for sources that have not been tried. */
 export const START_SECONDS = 10;
-const HOLD_REVIEW_SECONDS = 60;
+const REVIEW_SECONDS = 60;
 
 /**
  * While a loss in steps is held, the reference (see recent-updates.ts) stays where it is. Otherwise the earlier steps
@@ -147,7 +147,7 @@ function* updatesAfter(
 }
 
 function secondsUntilChange(
-  { memory, served, offers, holds }: Omit<Decision, 'validFor'>,
+  { memory, served, offers, holds, lagging }: Omit<Decision, 'validFor'>,
   { policy, now }: GateInput,
 ): number {
   const dates = [...served, ...offers].flatMap(({ freshness }) => [freshness.staleAt, freshness.servedUntil]);
@@ -160,8 +160,8 @@ function secondsUntilChange(
   const waits = [
     ...dates.map((date) => date - now.wall),
     ...moments.map((moment) => moment - now.steady),
-    // Expiry can take away what a hold is about, even while routers get no table.
-    holds.length > 0 ? HOLD_REVIEW_SECONDS : 0,
+    // Expiry in a table that routers do not get can change whether it is held, or gives way to a newer one.
+    holds.length + (lagging?.size ?? 0) > 0 ? REVIEW_SECONDS : 0,
     memory.run ? untilExpiryBatch(memory.run, policy, now) : 0,
   ];
   return Math.min(...waits.filter((seconds) => seconds > 0));

@@ -16,7 +16,7 @@ function isServed(key: string, { served }: Situation): boolean {
   return served.some(({ member }) => member.key === key);
 }
 
-/** The sources that are to take the place of a served member which no source has any more, and have not come in yet. */
+/** For a served member whose source is gone from the settings: the sources that are still to take its place. */
 function successorsOf({ key }: Member, situation: Situation): string[] {
   const { sources } = situation;
   if (sources.some(({ location }) => location.key === key)) return [];

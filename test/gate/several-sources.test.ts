@@ -34,6 +34,21 @@ describe('failover', () => {
     expect(await stack.served()).toHaveLength(499);
   });
 
+  test('stops calling a source lagging when expiry has changed how it compares', async () => {
+    const all = manyVrps(1000);
+    const lasting = dated(all.slice(150), -14_400);
+    const expiring = dated(all.slice(0, 150), -14_400, { expires: T0 + 600 });
+    // The newer one lacks 18% of the older one's records, and then 21% of those that have not expired.
+    const stack = await startStack([
+      fileOf({ ...lasting, roas: [...lasting.roas, ...expiring.roas] }),
+      fileOf(dated(all.slice(0, 820))),
+    ]);
+    const lagging = () => stack.cache.status.decision.lagging.size;
+    const before = lagging();
+    await stack.pass(700);
+    expect([before, lagging()]).toEqual([1, 0]);
+  });
+
   test('does not return to a source that was down and comes up half loaded', async () => {
     const [first, second] = [fileOf(''), fileOf(dated(manyVrps(500)))];
     const stack = await startStack([first, second]);
