@@ -11,7 +11,7 @@ import type { Offer } from './offers.ts';
 import { nextFreeze, ROLLBACK_KEY } from './orders.ts';
 import { type RecentUpdate, referencePeriod, stillRecent, withUpdate } from './recent-updates.ts';
 import { afterHolds, endOfRejection, type Rejection, rejectionsOf, stillStanding, withRejected } from './rejections.ts';
-import type { Selection, ServedMember, Situation } from './selection.ts';
+import { isConfigured, type Selection, type ServedMember, type Situation } from './selection.ts';
 import { nextRun, type Service, serviceOf, untilExpiryBatch } from './service.ts';
 import { type GateInput, situationOf, withFreshness } from './situation.ts';
 import { selectByUnion } from './union.ts';
@@ -57,7 +57,7 @@ function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMem
 }
 
 function isTakenOut({ key }: Member, sources: Situation['sources']): boolean {
-  return key !== ROLLBACK_KEY && !sources.some(({ location }) => location.key === key);
+  return key !== ROLLBACK_KEY && !isConfigured(key, sources);
 }
 
 /** Whether the first table should wait for a source that has not been tried, and that would come before it or join it. */

@@ -4,7 +4,14 @@ import type { Steps } from '../runtime/slices.ts';
 import { harmOf } from './checks.ts';
 import type { Offer } from './offers.ts';
 import { ROLLBACK_KEY } from './orders.ts';
-import { type PassedOver, type Selection, type ServedMember, type Situation, staleOffers } from './selection.ts';
+import {
+  isConfigured,
+  type PassedOver,
+  type Selection,
+  type ServedMember,
+  type Situation,
+  staleOffers,
+} from './selection.ts';
 
 /** Whether `own` gives way to `other`, which must be newer by more than --max-lag and pass the checks against it. */
 function* yieldsTo(own: ServedMember, other: ServedMember, { context }: Situation): Steps<boolean> {
@@ -31,8 +38,7 @@ function* newerServed(offer: Offer, situation: Situation): Steps<ServedMember | 
   const { sources } = situation;
   const { key } = served.member;
   // After a rollback it is not known whose table routers have, unless there is only one source.
-  const ofOtherSource =
-    key === ROLLBACK_KEY ? sources.length > 1 : sources.some(({ location }) => location.key === key);
+  const ofOtherSource = key === ROLLBACK_KEY ? sources.length > 1 : isConfigured(key, sources);
   return ofOtherSource && (yield* yieldsTo(offer, served, situation)) ? served : undefined;
 }
 

@@ -6,7 +6,7 @@ import { subtract } from '../table/merge.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import type { Harm } from './checks.ts';
 import type { Hold } from './holds.ts';
-import type { Situation } from './selection.ts';
+import { isConfigured, type Situation } from './selection.ts';
 
 export interface Rejection {
   /** The source of the rejected hold, and that hold's ID and harm. */
@@ -100,7 +100,7 @@ export function* withRejected(rejections: readonly Rejection[], holds: readonly 
 /** Of a source that has no hold. One that is no longer configured counts as mended. */
 function* isMended(key: string, { context, sources, offers, judge }: Situation): Steps<boolean> {
   const offer = offers.find(({ member, freshness }) => member.key === key && freshness.fresh);
-  if (!offer) return !sources.some(({ location }) => location.key === key);
+  if (!offer) return !isConfigured(key, sources);
   // With failover, the sources after the one in use have not been judged.
   return context.policy.combine === 'union' || !(yield* judge([offer.member]));
 }

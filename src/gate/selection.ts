@@ -49,6 +49,10 @@ export interface Selection {
   readonly postponed?: readonly string[];
 }
 
+export function isConfigured(key: string, sources: readonly SourceState[]): boolean {
+  return sources.some(({ location }) => location.key === key);
+}
+
 /** With --on-stale keep, a stale table may be served for want of a fresh one. */
 export function staleOffers({ context, offers }: Situation): Offer[] {
   if (context.policy.onStale !== 'keep') return [];

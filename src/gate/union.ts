@@ -5,7 +5,7 @@ import type { Steps } from '../runtime/slices.ts';
 import { vrpCount } from '../table/table.ts';
 import type { Member } from './candidate.ts';
 import { ROLLBACK_KEY } from './orders.ts';
-import { type PassedOver, type Selection, type Situation, staleOffers } from './selection.ts';
+import { isConfigured, type PassedOver, type Selection, type Situation, staleOffers } from './selection.ts';
 
 /** Some validators put router keys and ASPAs in files of their own, and those alone would withdraw every VRP. */
 function suffices(members: readonly Member[], { sources }: Situation): boolean {
@@ -19,7 +19,7 @@ function isServed(key: string, { served }: Situation): boolean {
 /** For a served member whose source is gone from the settings: the sources that are still to take its place. */
 function successorsOf({ key }: Member, situation: Situation): string[] {
   const { sources } = situation;
-  if (sources.some(({ location }) => location.key === key)) return [];
+  if (isConfigured(key, sources)) return [];
   return sources
     .filter(
       ({ location, replaces }) =>
@@ -47,8 +47,12 @@ function awaitingOwnSource({ sources, offers, served }: Situation): Member[] {
     .map(({ member }) => member);
 }
 
-function wantedMembers(situation: Situation, postponed: readonly string[]): Member[] | undefined {
-  const awaiting = [...awaitingSuccessors(situation), ...awaitingOwnSource(situation)];
+function wantedMembers(
+  situation: Situation,
+  replaced: readonly Member[],
+  postponed: readonly string[],
+): Member[] | undefined {
+  const awaiting = [...replaced, ...awaitingOwnSource(situation)];
   const offers = situation.offers.filter(({ member }) => !postponed.includes(member.key));
   const stale = staleOffers(situation);
   const fresh = offers.filter(({ freshness }) => freshness.fresh);
@@ -91,8 +95,9 @@ function afterMove(members: readonly Member[], { leaving, coming }: Move): Membe
 
 export function* selectByUnion(situation: Situation): Steps<Selection> {
   const { served, sources, judge } = situation;
-  const postponed = awaitingSuccessors(situation).flatMap((member) => successorsOf(member, situation));
-  const wanted = wantedMembers(situation, postponed);
+  const replaced = awaitingSuccessors(situation);
+  const postponed = replaced.flatMap((member) => successorsOf(member, situation));
+  const wanted = wantedMembers(situation, replaced, postponed);
   if (!wanted) return { passedOver: [] };
   if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [], postponed };
 
