@@ -4,13 +4,13 @@ import { originAt, type Tally } from '../routes/pairs.ts';
 import { plural } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
-import { deltaBetween } from '../table/delta.ts';
+import { type Delta, deltaBetween } from '../table/delta.ts';
 import { type InvalidReason, OriginIndex, reasonOf, stateOf, Verdict } from '../table/origin.ts';
 import { formatPrefix, prefixSlot } from '../table/prefix.ts';
 import type { Table } from '../table/table.ts';
-import { asnAt, findRow, prefixAt } from '../table/vrp-set.ts';
+import { asnAt, findRow, prefixAt, VrpBuffer, type VrpSet } from '../table/vrp-set.ts';
 import { FAMILIES, judgeAll, type PerPair } from './impact.ts';
-import { touchedRows } from './touched.ts';
+import { touchedRows, vrpsCovering } from './touched.ts';
 
 export interface NewlyInvalid {
   readonly count: number;
@@ -42,9 +42,10 @@ const harmBetween = remembered(function* (
   before: Table,
   after: Table,
   ...tallies: Tally[]
-): Steps<{ invalid: NewlyInvalid; unprotected: number }> {
+): Steps<{ invalid: NewlyInvalid; unprotected: number; pairs: VrpSet[] }> {
   const { added, removed } = yield* deltaBetween(before, after);
   const routes: Array<NewlyInvalid['routes'][number]> = [];
+  const invalidPairs: VrpSet[] = [];
   const prefix = prefixSlot();
   let [count, unprotected] = [0, 0];
   let indexes: readonly [OriginIndex, OriginIndex] | undefined;
@@ -57,6 +58,7 @@ const harmBetween = remembered(function* (
       const old: OriginIndex = indexes?.[0] ?? (yield* OriginIndex.of(before));
       const next: OriginIndex = indexes?.[1] ?? (yield* OriginIndex.of(after, old));
       indexes = [old, next];
+      const invalidRows: number[] = [];
       yield* inSteps(0, rows.length, (first, last) => {
         for (const row of rows.subarray(first, last)) {
           const from = old.judge(prefixAt(pairs, row, prefix), asnAt(pairs, row));
@@ -69,18 +71,31 @@ const harmBetween = remembered(function* (
             continue;
           }
           count += more;
+          invalidRows.push(row);
           if (known === 0 && routes.length < LISTED)
             routes.push({ prefix: formatPrefix(prefix), asn: originAt(pairs, row), reason: reasonOf(to) });
         }
       });
+      const found = new VrpBuffer(pairs.family, invalidRows.length);
+      yield* inSteps(0, invalidRows.length, (first, last) => {
+        for (let at = first; at < last; at++) found.copy(pairs, invalidRows[invalidRows.length - 1 - at], 0);
+      });
+      invalidPairs.push(found.finish());
     }
   }
-  return { invalid: { count, routes }, unprotected };
+  return { invalid: { count, routes }, unprotected, pairs: invalidPairs };
 });
 
 /** A prefix and origin that is in several tallies counts as often as in the one that has the most of it. */
 export function* newlyInvalid(tally: Tally, before: Table, after: Table, ...more: Tally[]): Steps<NewlyInvalid> {
   return (yield* harmBetween(before, after, tally, ...more)).invalid;
+}
+
+/** The changes between the two tables that cover a route which they turn invalid. */
+export function* invalidatingChanges(tally: Tally, before: Table, after: Table, ...more: Tally[]): Steps<Delta> {
+  const { pairs } = yield* harmBetween(before, after, tally, ...more);
+  const { added, removed } = yield* deltaBetween(before, after);
+  return { added: yield* vrpsCovering(added, pairs), removed: yield* vrpsCovering(removed, pairs) };
 }
 
 /** The routes that are valid under one table, and that no VRP covers under the other. */

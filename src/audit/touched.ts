@@ -1,20 +1,21 @@
 // A VRP bears only on the routes inside its prefix, so an update can change the state of few routes.
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
-import { wordMask } from '../table/prefix.ts';
-import { lengthAt, type VrpSet } from '../table/vrp-set.ts';
+import { vrpsWhere } from '../table/filter.ts';
+import { type Prefix, prefixSlot, wordMask } from '../table/prefix.ts';
+import type { Table } from '../table/table.ts';
+import { lengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
 
-/** The first row of `set` whose address lies before the prefix in `row` of `vrps` or, with `orInside`, inside it. */
-function firstRowBelow(set: VrpSet, vrps: VrpSet, row: number, orInside: boolean): number {
+/** The first row of `set` whose address lies before `prefix` or, with `orInside`, inside it. */
+function firstRowBelow(set: VrpSet, { length, w0, w1, w2, w3 }: Prefix, orInside: boolean): number {
   const { words, width } = set;
-  const length = lengthAt(vrps, row);
   let low = 0;
   for (let high = set.size; low < high; ) {
     const middle = (low + high) >>> 1;
     let order = 0;
     for (let word = 0; order === 0 && 32 * word < length; word++) {
       const address = (words[middle * width + word] & wordMask(length - 32 * word)) >>> 0;
-      order = address - vrps.words[row * width + word];
+      order = address - ((word === 0 ? w0 : word === 1 ? w1 : word === 2 ? w2 : w3) >>> 0);
     }
     if (order > 0 || (order === 0 && !orInside)) low = middle + 1;
     else high = middle;
@@ -22,9 +23,21 @@ function firstRowBelow(set: VrpSet, vrps: VrpSet, row: number, orInside: boolean
   return low;
 }
 
-/** The rows of `set` whose address lies inside the prefix in `row` of `vrps`. Some may have a shorter prefix. */
-export function rowsInside(set: VrpSet, vrps: VrpSet, row: number): [from: number, to: number] {
-  return [firstRowBelow(set, vrps, row, true), firstRowBelow(set, vrps, row, false)];
+/** The rows of `set` whose address lies inside `prefix`. Some may have a shorter prefix. */
+export function rowsInside(set: VrpSet, prefix: Prefix): [from: number, to: number] {
+  return [firstRowBelow(set, prefix, true), firstRowBelow(set, prefix, false)];
+}
+
+/** The VRPs of `table` that cover the prefix of some row of `sets`. */
+export function vrpsCovering(table: Table, sets: readonly VrpSet[]): Steps<Table> {
+  const prefix = prefixSlot();
+  return vrpsWhere(table, (own, row) =>
+    sets.some((set) => {
+      const [from, to] = set.family === own.family ? rowsInside(set, prefixAt(own, row, prefix)) : [0, 0];
+      for (let inner = from; inner < to; inner++) if (lengthAt(set, inner) >= prefix.length) return true;
+      return false;
+    }),
+  );
 }
 
 /** The rows of `pairs` whose address lies inside any of these VRPs, the lowest address first. */
@@ -32,9 +45,10 @@ export function* touchedRows(pairs: VrpSet, ...changed: VrpSet[]): Steps<Uint32A
   if (pairs.size === 0 || changed.every(({ size }) => size === 0)) return new Uint32Array(0);
   // Only the ends of each range are noted, so that many wide VRPs cost no more than narrow ones.
   const ends = new Int32Array(pairs.size + 1);
+  const prefix = prefixSlot();
   for (const vrps of changed) {
     for (let row = 0; row < vrps.size; row++) {
-      const [from, to] = rowsInside(pairs, vrps, row);
+      const [from, to] = rowsInside(pairs, prefixAt(vrps, row, prefix));
       ends[from]--;
       ends[to]++;
       if (row % 1024 === 0) yield;

@@ -11,6 +11,7 @@ import { countsOf, sizeOf } from '../table/table.ts';
 import type { GivenOrder } from './events.ts';
 import type { SourceStatus } from './source-status.ts';
 import { type CacheStatus, describeFreeze } from './status.ts';
+import type { Warning } from './warnings.ts';
 
 /** How many of each are logged. The API has the rest. */
 const LOGGED = { rules: 20, routes: 10, warnings: 5 };
@@ -24,7 +25,7 @@ function news(messages: readonly string[], earlier: readonly string[] = []): str
 function logSource(log: Log, source: SourceStatus, previous: SourceStatus | undefined): void {
   const say = (level: keyof Log, message: string, fields: object = {}): void =>
     log[level]({ source: source.name, ...fields }, `${source.name}: ${message}`);
-  const { reported, failure, problem, ignored } = source;
+  const { reported, failure, problem } = source;
   const failedAgain = reported.failure !== undefined && reported.failure !== previous?.reported.failure;
   const isNews = failure !== previous?.failure || (failedAgain && reported.forced);
   if (failure && (isNews || failedAgain)) {
@@ -36,7 +37,6 @@ function logSource(log: Log, source: SourceStatus, previous: SourceStatus | unde
   if (!failure && previous?.failure) say('info', 'it can be read again');
   for (const warning of news(reported.warnings, previous?.reported.warnings))
     say('warn', warning, reported.skipped ? { skipped: reported.skipped } : {});
-  if (ignored?.cause === 'older' && ignored.message !== previous?.ignored?.message) say('warn', ignored.message);
   if (source.freshness && problem && problem !== previous?.problem && problem !== failure)
     say(source.freshness.fresh ? 'warn' : 'error', problem);
 }
@@ -62,14 +62,14 @@ function logNewlyInvalid(log: Log, opening: string, found: NewlyInvalid | undefi
 
 const logHolds: Topic = (log, { decision: { holds, released, memory }, routersGet, routes, live }, previous) => {
   const earlier = previous?.decision.holds ?? [];
-  const frozen = memory.freeze !== undefined;
-  if (released) {
-    const { name, id, reason } = released.hold;
-    const why = released.by === 'operator' ? 'on request' : 'because --hold-for has passed';
+  const frozen = memory.orders.freeze !== undefined;
+  for (const { hold, by } of released) {
+    const { name, id, reason } = hold;
+    const why = by === 'operator' ? 'on request' : 'because --hold-for has passed';
     log.warn({ source: name, hold: id, reason }, `${name}: released the held update ${why}`);
   }
   for (const { key, name } of earlier) {
-    if (key !== released?.hold.key && !holds.some((hold) => hold.key === key))
+    if (![...memory.timers, ...released.map(({ hold }) => hold)].some((hold) => hold.key === key))
       log.info({ source: name }, `${name}: its update is no longer held; ${routersGet}`);
   }
   for (const { id, name, reason, releaseAt, before, after } of holds) {
@@ -165,10 +165,21 @@ const logTable: Topic = (log, { snapshot, candidate, impacts }, previous) => {
 function logOrders(log: Log, status: CacheStatus, previous: CacheStatus | undefined, given?: GivenOrder): void {
   const frozen = describeFreeze(status);
   if (frozen && !previous) log.warn({}, frozen);
-  if (!given && (frozen || !previous?.decision.memory.freeze)) return;
+  if (!given && (frozen || !previous?.decision.memory.orders.freeze)) return;
   const known = new Set(previous?.events);
   for (const { kind, text, caller } of status.events.filter((event) => !known.has(event)))
     if (['reject', 'freeze', 'unfreeze', 'rollback'].includes(kind)) log.warn({ caller }, text);
+}
+
+/** A warning is logged when it begins, and not again when only its figures change. */
+export function logWarnings(log: Log, warnings: readonly Warning[], earlier: readonly Warning[]): void {
+  const isLike = (a: Warning, b: Warning): boolean => a.code === b.code && a.subject === b.subject;
+  for (const warning of warnings) {
+    const { code, subject, text } = warning;
+    const count = (all: readonly Warning[]): number => all.filter((one) => isLike(one, warning)).length;
+    if (count(warnings) > count(earlier) && !earlier.some((one) => isLike(one, warning) && one.text === text))
+      log.warn({ warning: code }, `${subject}: ${text}`);
+  }
 }
 
 export function logChanges(log: Log, status: CacheStatus, previous: CacheStatus | undefined, given?: GivenOrder): void {

@@ -3,8 +3,10 @@
 import { EventEmitter } from 'node:events';
 import { sameTables } from '../gate/candidate.ts';
 import { type Decision, decide } from '../gate/decide.ts';
-import { type GateMemory, NO_MEMORY } from '../gate/memory.ts';
+import type { GateMemory } from '../gate/memory.ts';
+import { NO_ORDERS } from '../gate/orders.ts';
 import type { GatePolicy } from '../gate/policy.ts';
+import { NO_REVIEW, type Review, review } from '../gate/review.ts';
 import type { GateInput } from '../gate/situation.ts';
 import type { Position } from '../protocol/pdu.ts';
 import type { SnapshotProvider } from '../publish/provider.ts';
@@ -18,23 +20,24 @@ import { runSliced, runWhole } from '../runtime/slices.ts';
 import type { RuleWatcher } from '../slurm/rule-watcher.ts';
 import type { Location } from '../sources/location.ts';
 import type { Urgency } from '../sources/source.ts';
-import { type LastRun, type OpenSource, SourceSet } from '../sources/source-set.ts';
+import { type OpenSource, SourceSet } from '../sources/source-set.ts';
 import { EMPTY_TABLE } from '../table/table.ts';
-import { logChanges } from './cache-log.ts';
+import { logChanges, logWarnings } from './cache-log.ts';
 import { noteOf } from './cause.ts';
 import { differencesOf } from './differences.ts';
 import type { CacheEvent } from './event.ts';
 import { type GivenOrder, withNews } from './events.ts';
 import { Impacts } from './impacts.ts';
+import { EMPTY_JOURNAL, type Journal, readingsAt, trimmed, withStep } from './journal.ts';
 import type { LiveReading, LiveWatch } from './live-watch.ts';
 import { OrderError } from './order-error.ts';
 import { lastCallAt, needsVerifying } from './polling.ts';
+import { effectOf } from './preview.ts';
 import type { RouteWatch } from './route-watch.ts';
-import { savedStateOf } from './state/from-status.ts';
-import { restoreMemory } from './state/gate-memory.ts';
-import type { SavedState } from './state/saved-state.ts';
-import type { StateStore } from './state/store.ts';
+import { restoreMemory, restoreReview, savedStateOf } from './state/conversion.ts';
+import type { Opened, StateStore } from './state/store.ts';
 import { type CacheStatus, faultyStatus, nextStatus } from './status.ts';
+import { listWarnings } from './warnings.ts';
 
 interface CacheOptions {
   readonly clock: Clock;
@@ -63,34 +66,33 @@ export interface Inputs {
 const CLOCK_CHECK_SECONDS = 1;
 /** How long to wait after a decision that failed. */
 const RETRY_SECONDS = 10;
-/** How many decisions may follow each other without a pause. Two or three are needed at most. */
-const MOST_ROUNDS = 10;
 const MOST_WAITING_ORDERS = 16;
 
 interface WaitingOrder extends GivenOrder {
-  /** Gets the status after the order's decision, or nothing if there was none. */
-  settle(status?: CacheStatus): void;
+  /** Gets the status after the order's decision, or why there was none. Only the first call counts. */
+  settle(outcome: CacheStatus | OrderError): void;
 }
 
 /** Whether live routes could change this decision, or are needed to report on it. */
-function needsLiveRoutes({ holds, lagging, memory }: Decision, earlier: GateMemory): boolean {
+function needsLiveRoutes({ holds, setAside, memory }: Decision, earlier: GateMemory): boolean {
   const changed =
     !sameTables(earlier.served, memory.served) || earlier.run?.candidate?.table !== memory.run?.candidate?.table;
-  return holds.length > 0 || (lagging?.size ?? 0) > 0 || (changed && earlier.served.length > 0);
+  return holds.length + setAside.size > 0 || (changed && earlier.served.length > 0);
 }
 
 /** It emits `status` after each decision. */
 export class Cache extends EventEmitter<{ status: [] }> {
   readonly #options: CacheOptions;
   readonly #time: Timekeeper;
-  readonly #startedAt: number;
   readonly #sources: SourceSet;
   readonly #publisher: Publisher;
   readonly #impacts: Impacts;
   readonly #working = new SingleFlight(() => this.#work());
   readonly #alarm: Alarm;
   #inputs: Inputs;
-  #memory: GateMemory = NO_MEMORY;
+  #memory: GateMemory;
+  #journal: Journal;
+  #review: Review;
   #status: CacheStatus | undefined;
   /** When to decide again if nothing else changes, in steady time. */
   #due = Number.NEGATIVE_INFINITY;
@@ -98,26 +100,27 @@ export class Cache extends EventEmitter<{ status: [] }> {
   readonly #orders: WaitingOrder[] = [];
   /** The events of earlier runs, until the first status has them. */
   readonly #savedEvents: readonly CacheEvent[];
-  /** By source: the `staleAt` ahead of which it has had its last poll, so that it gets only one. */
-  #lastCalls: ReadonlyMap<string, number | undefined> = new Map();
+  /** The readings that have been asked for out of turn, so that each is asked for only once. */
+  #asked: ReadonlySet<string> = new Set();
   #stopped = false;
 
-  private constructor(inputs: Inputs, options: CacheOptions, saved: SavedState | undefined) {
+  private constructor(inputs: Inputs, options: CacheOptions, { state: saved, orders }: Opened) {
     super();
     const { clock, log, routes, store } = options;
     this.#options = options;
     this.#inputs = inputs;
     this.#time = new Timekeeper(clock);
-    this.#startedAt = this.#time.now().steady;
     this.#sources = new SourceSet(this.#time);
     this.#publisher = new Publisher(options);
     this.#alarm = new Alarm(clock);
     this.#impacts = new Impacts(routes);
     for (const part of [this.#sources, routes, this.#impacts, store]) part?.on('change', () => void this.update());
     this.#savedEvents = saved?.events ?? [];
-    if (saved) this.#memory = runWhole(restoreMemory(saved, inputs.sources, this.#time.now()));
+    const now = this.#time.now();
     // A mirror takes no freeze or rejection, so it drops any that it saved while it was a leader.
-    if (options.mirror) this.#memory = { ...this.#memory, freeze: undefined, rejections: [] };
+    this.#memory = restoreMemory(saved, (!options.mirror && orders) || NO_ORDERS, now);
+    this.#journal = saved?.journal ?? EMPTY_JOURNAL;
+    this.#review = saved ? runWhole(restoreReview(saved, now)) : NO_REVIEW;
     if (!saved?.snapshot) return;
     const { serial, history } = saved.snapshot;
     this.#publisher.restore(saved.snapshot);
@@ -125,10 +128,10 @@ export class Cache extends EventEmitter<{ status: [] }> {
   }
 
   /** Resolves once the saved table, if there is one and the gate allows it, is being served. */
-  static async start(inputs: Inputs, options: CacheOptions, saved?: SavedState): Promise<Cache> {
-    const cache = new Cache(inputs, options, saved);
-    const served = cache.#memory.served.map(({ key }) => key);
-    await cache.#use(inputs, { configured: [...(saved?.sources.keys() ?? [])], served });
+  static async start(inputs: Inputs, options: CacheOptions, opened: Opened = {}): Promise<Cache> {
+    const cache = new Cache(inputs, options, opened);
+    cache.#repeatRollback(opened);
+    await cache.#use(inputs);
     return cache;
   }
 
@@ -182,12 +185,11 @@ export class Cache extends EventEmitter<{ status: [] }> {
   async give(given: GivenOrder): Promise<CacheStatus> {
     if (this.#orders.length >= MOST_WAITING_ORDERS)
       throw new OrderError('busy', 'too many orders are waiting; try again');
-    const status = await new Promise<CacheStatus | undefined>((settle) => {
+    const status = await new Promise<CacheStatus | OrderError>((settle) => {
       this.#orders.push({ ...given, settle });
       void this.update();
     });
-    if (!status)
-      throw new OrderError('busy', 'the order was not carried out: the cache is stopping, or its log has an error');
+    if (status instanceof OrderError) throw status;
     await this.idle();
     await this.#options.store?.flush();
     return status;
@@ -202,9 +204,18 @@ export class Cache extends EventEmitter<{ status: [] }> {
     await this.#options.store?.close();
   }
 
-  #use(inputs: Inputs, lastRun?: LastRun): Promise<void> {
+  /** A rollback may have been saved with the orders, but not with the tables, which are then still the bad ones. */
+  #repeatRollback({ state, orders }: Opened): void {
+    const serial = this.#memory.orders.freeze?.rolledBackTo;
+    const { rolledBackTo, since } = state?.orders.freeze ?? {};
+    if (serial === undefined || (rolledBackTo === serial && since === orders?.freeze?.since)) return;
+    const members = runWhole(readingsAt(this.#journal, serial, this.#memory.served, this.#time.now()));
+    if (members) this.#orders.push({ order: { kind: 'rollback', serial, members }, settle() {} });
+  }
+
+  #use(inputs: Inputs): Promise<void> {
     this.#inputs = inputs;
-    this.#sources.replace(inputs.sources, inputs.open, lastRun);
+    this.#sources.replace(inputs.sources, inputs.open);
     inputs.slurm.on('change', () => void this.update());
     return this.update();
   }
@@ -216,13 +227,6 @@ export class Cache extends EventEmitter<{ status: [] }> {
       if (!this.#stopped && (given || now.steady >= this.#due || this.#isOutdated(now))) {
         this.#due = Number.POSITIVE_INFINITY;
         await this.#decide(given);
-        given?.settle(this.status);
-        // A new table is a new baseline, by which the holds that remain are judged at once.
-        for (let round = 1; round < MOST_ROUNDS && this.status.decision.validFor === 0; round++) await this.#decide();
-        if (this.status.decision.validFor === 0) this.#due = Math.min(this.#due, now.steady + RETRY_SECONDS);
-        // This can wait until routers have their table.
-        const differences = await runSliced(differencesOf(this.status));
-        this.#status = { ...this.status, differences };
       }
     } catch (error) {
       this.#options.log.error({ err: error }, 'could not prepare the table; the last one stays');
@@ -232,10 +236,12 @@ export class Cache extends EventEmitter<{ status: [] }> {
       this.#status &&= faultyStatus({ ...this.#status, ...this.#publisher.state }, reason(error), now);
       this.#due = now.steady + RETRY_SECONDS;
     }
-    given?.settle();
+    given?.settle(
+      new OrderError('busy', 'the order was not carried out: the cache is stopping, or its log has an error'),
+    );
     if (this.#orders.length > 0) void this.#working.request();
     if (this.#stopped || !this.#status) return;
-    const seconds = Math.min(this.#due - this.#time.now().steady, this.#makeLastCalls(), CLOCK_CHECK_SECONDS);
+    const seconds = Math.min(this.#due - this.#time.now().steady, this.#askForReadings(), CLOCK_CHECK_SECONDS);
     this.#alarm.set(Math.max(0, Math.ceil(seconds * 1000)), () => void this.#working.request());
   }
 
@@ -256,31 +262,37 @@ export class Cache extends EventEmitter<{ status: [] }> {
     return { decision: await runSliced(decide({ ...input, live }, earlier)), live };
   }
 
-  async #decide(given?: GivenOrder): Promise<void> {
+  async #decide(given?: WaitingOrder): Promise<void> {
     const { mirror, routes, store, log } = this.#options;
     const { policy } = this.#inputs;
     const [now, sources, slurm] = [this.#time.now(), this.#sources.states, this.#inputs.slurm.state];
-    const input: GateInput = {
-      policy,
-      sources,
-      rules: slurm.rules,
-      routes: routes && (routes.state.tried ? (routes.state.tally ?? 'unreadable') : 'loading'),
-      order: given?.order,
-      now,
-      startedAt: this.#startedAt,
-    };
+    const known: GateInput['routes'] =
+      routes && (routes.state.tried ? (routes.state.tally ?? 'unreadable') : 'loading');
+    const asked = { policy, sources, rules: slurm.rules, routes: known, order: given?.order, now };
     const [previous, earlier] = [this.#status, this.#memory];
-    const { decision, live } = await this.#askGate(input, earlier);
-    await this.#publish(decision, { ...input, live });
-    this.#memory = decision.memory;
-    this.#due = Math.min(this.#due, now.steady + (decision.validFor || Number.POSITIVE_INFINITY));
+    const { decision, live } = await this.#askGate(asked, earlier);
+    const input = { ...asked, live };
+    if (given?.expect !== undefined && given.expect !== (await runSliced(effectOf(input, earlier, decision))).digest) {
+      given.settle(
+        new OrderError(
+          'refused',
+          'nothing was changed, because the order would no longer do what its preview showed; look at it again',
+        ),
+      );
+      return this.#decide();
+    }
+    await this.#publish(decision, input);
+    this.#due = Math.min(this.#due, now.steady + decision.validFor);
 
     const facts = {
       ...this.#publisher.state,
       now,
       policy,
       mirror,
+      input: { ...input, order: undefined },
       decision,
+      journal: this.#journal,
+      review: this.#review,
       slurm,
       routes: routes?.state,
       live,
@@ -289,43 +301,77 @@ export class Cache extends EventEmitter<{ status: [] }> {
       events: previous?.events ?? this.#savedEvents,
     };
     const next = nextStatus(previous, facts, sources);
-    const status = { ...next, events: withNews(next, previous, earlier.freeze !== undefined, given) };
+    const status = { ...next, events: withNews(next, previous, earlier.orders.freeze !== undefined, given) };
     this.#status = status;
     logChanges(log, status, previous, given);
-    if (status.latest || decision.holds.length > 0) store?.update(savedStateOf(status));
     this.emit('status');
+    given?.settle(status);
+
+    // This can wait until routers have their table.
+    try {
+      this.#review = await runSliced(review(this.#review, input, earlier, decision));
+      const reviewed = { ...status, review: this.#review, differences: await runSliced(differencesOf(status)) };
+      this.#status = { ...reviewed, warnings: [...listWarnings(reviewed)] };
+      logWarnings(log, this.#status.warnings, status.warnings);
+    } finally {
+      store?.update(savedStateOf(this.#status));
+    }
   }
 
+  /** Gives routers what the decision says, and takes over its memory. */
   async #publish(decision: Decision, input: GateInput): Promise<void> {
     const { service, served, memory } = decision;
-    const publisher = this.#publisher;
+    const { mirror, live } = this.#options;
+    const [publisher, earlier] = [this.#publisher, this.#memory];
     const before = publisher.state.latest;
     const table = service === 'empty' ? EMPTY_TABLE : memory.run?.candidate?.table;
     const position = served.at(0)?.member.dated.position;
-    if (!table || (this.#options.mirror && !position)) return publisher.suspend(service === 'refused');
-    const note = before && (await runSliced(noteOf(before.table, table, decision, this.#memory, input)));
-    if (this.#options.mirror && position) await publisher.adopt(position, table, note);
+    const note = before && table && (await runSliced(noteOf(before.table, table, decision, earlier, input)));
+    if (!table || (mirror && !position)) publisher.suspend(service === 'refused');
+    else if (mirror && position) await publisher.adopt(position, table, note);
     else await publisher.publish(table, note);
-    const change = publisher.snapshot?.history.at(-1);
-    if (before && change && change !== before.history.at(-1))
-      this.#impacts.published(change, before.table, table, input.live);
-    const { snapshot } = publisher;
-    if (snapshot) this.#options.live?.published(snapshot.table, snapshot.serial);
+
+    const { latest, snapshot } = publisher.state;
+    const change = snapshot?.history.at(-1);
+    if (before && snapshot && change && change !== before.history.at(-1))
+      this.#impacts.published(change, before.table, snapshot.table, input.live);
+    if (snapshot) live?.published(snapshot.table, snapshot.serial);
+    // While routers get No Data the serial stays, though the readings may move on from those that made its table.
+    const ended = latest?.serial !== before?.serial || (!snapshot && !sameTables(earlier.served, memory.served));
+    const journal = await runSliced(
+      withStep(this.#journal, {
+        serial: ended ? before?.serial : undefined,
+        old: earlier.served,
+        served: memory.served,
+        expiredBy: input.policy.ignoreExpiry ? 0 : Math.max(0, memory.run?.madeAt ?? 0),
+        now: input.now,
+      }),
+    );
+    this.#journal = latest && journal.entries !== this.#journal.entries ? trimmed(journal, latest) : journal;
+    this.#memory = memory;
   }
 
-  /** Polls each source that is about to go stale once more, and gives the seconds until the next such poll. */
-  #makeLastCalls(): number {
+  /**
+   * Reads each source once more that is about to go stale, or whose hold is about to go through. It gives the seconds
+   * until the next such reading.
+   */
+  #askForReadings(): number {
     const now = this.#time.now();
-    const calls = new Map<string, number | undefined>();
+    const { sources, decision } = this.status;
+    const asked = new Set<string>();
+    const ask = (key: string, urgency: Urgency, occasion: number | undefined): void => {
+      const name = `${urgency} ${occasion} ${key}`;
+      if (!this.#asked.has(name)) void this.#sources.refresh(key, urgency);
+      asked.add(name);
+    };
     let next = Number.POSITIVE_INFINITY;
-    for (const source of this.status.sources) {
-      const { key, freshness } = source;
+    for (const source of sources) {
       const wait = (lastCallAt(source, now) ?? Number.POSITIVE_INFINITY) - now.wall;
       if (wait > 0) next = Math.min(next, wait);
-      else if (this.#lastCalls.get(key) !== freshness?.staleAt) void this.#sources.refresh(key, 'verify');
-      calls.set(key, wait > 0 ? this.#lastCalls.get(key) : freshness?.staleAt);
+      else ask(source.key, 'verify', source.freshness?.staleAt);
+      if (decision.reread.includes(source.key)) ask(source.key, 'force', source.reported.successes);
     }
-    this.#lastCalls = calls;
+    this.#asked = asked;
     return next;
   }
 }

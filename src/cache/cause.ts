@@ -1,9 +1,9 @@
 // Why the served table has changed. Where several things came together, the most deliberate one is named.
 
-import { tablesOf, timestampOf, unionOf, validUntilOf } from '../gate/candidate.ts';
+import { timestampOf } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
 import type { GateMemory } from '../gate/memory.ts';
-import { ROLLBACK_KEY } from '../gate/orders.ts';
+import { changeOfRecords } from '../gate/settle.ts';
 import type { GateInput } from '../gate/situation.ts';
 import type { Note } from '../publish/publisher.ts';
 import type { Cause } from '../publish/snapshot.ts';
@@ -15,10 +15,13 @@ import { sizeOf, type Table } from '../table/table.ts';
 const EXPIRY: Cause = { kind: 'expiry', text: 'the expiry of records' };
 
 function byOrder(decision: Decision, earlier: GateMemory, input: GateInput): Cause | undefined {
-  const { released, memory } = decision;
+  const {
+    released: [released],
+    memory,
+  } = decision;
   const { order } = input;
   if (order?.kind === 'rollback') return { kind: 'rollback', text: `a rollback to serial ${order.serial}` };
-  if (earlier.freeze && !memory.freeze)
+  if (earlier.orders.freeze && !memory.orders.freeze)
     return { kind: 'release', text: 'the end of a freeze', source: bySource(decision, earlier, input)?.source };
   if (!released) return undefined;
   const { id, name: source } = released.hold;
@@ -28,7 +31,7 @@ function byOrder(decision: Decision, earlier: GateMemory, input: GateInput): Cau
 
 function bySource({ memory: { served } }: Decision, earlier: GateMemory, { policy }: GateInput): Cause | undefined {
   const [old] = earlier.served;
-  if (policy.combine === 'failover' && old && old.key !== ROLLBACK_KEY && served[0].key !== old.key)
+  if (policy.combine === 'failover' && old && served[0].key !== old.key)
     return {
       kind: 'failover',
       text: `a change of source from ${old.name} to ${served[0].name}`,
@@ -54,8 +57,7 @@ function* causeOf(delta: Delta, decision: Decision, earlier: GateMemory, input: 
   const fromSource = bySource(decision, earlier, input);
   if (fromSource?.kind === 'failover') return fromSource;
   // A source that gives the same records again is the cause only if nothing else explains the change.
-  const [old, raw] = [yield* unionOf(...tablesOf(earlier.served)), yield* unionOf(...tablesOf(decision.memory.served))];
-  if (fromSource && !isEmptyDelta(yield* deltaBetween(old, raw))) return fromSource;
+  if (fromSource && !isEmptyDelta(yield* changeOfRecords(earlier.served, decision.memory.served))) return fromSource;
   const { expired } = yield* expirySpan(delta.removed, input.now.wall);
   if (sizeOf(delta.added) === 0 && expired === sizeOf(delta.removed)) return EXPIRY;
   const { run } = earlier;
@@ -77,6 +79,5 @@ export function* noteOf(
   return {
     cause: yield* causeOf(yield* deltaBetween(before, after), decision, earlier, input),
     fromTimestamp: timestampOf(earlier.served, input.now),
-    fromValidUntil: validUntilOf(earlier.served, input.now),
   };
 }

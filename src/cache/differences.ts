@@ -7,7 +7,7 @@ import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { type Delta, deltaBetween, isEmptyDelta } from '../table/delta.ts';
 import { filterTable } from '../table/filter.ts';
-import { subtract } from '../table/merge.ts';
+import { intersect } from '../table/merge.ts';
 import { type Table, vrpCount } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 import type { CacheStatus, Difference } from './status.ts';
@@ -27,15 +27,14 @@ const relevantDelta = remembered(function* (served: Table, own: Table, union: bo
   return { added, removed: lacking };
 });
 
-function* common(a: Table, b: Table): Steps<Table> {
-  return yield* subtract(a, yield* subtract(a, b));
-}
-
 function* nextDifference(earlier: Difference | undefined, delta: Delta, now: number): Steps<Difference> {
   if (earlier?.delta === delta) return earlier;
   const lasting: Array<Difference['lasting'][number]> = [];
   for (const { since, delta: old } of earlier?.lasting ?? []) {
-    const still = { added: yield* common(old.added, delta.added), removed: yield* common(old.removed, delta.removed) };
+    const still = {
+      added: yield* intersect(old.added, delta.added),
+      removed: yield* intersect(old.removed, delta.removed),
+    };
     if (!isEmptyDelta(still)) lasting.push({ since, delta: still });
   }
   // Past MOST_MOMENTS the newest is replaced, so its records seem to have differed for less time than they have.

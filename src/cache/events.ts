@@ -10,6 +10,8 @@ import type { CacheStatus } from './status.ts';
 export interface GivenOrder {
   readonly order: Order;
   readonly caller?: string;
+  /** The digest of its preview. It is not carried out if it would now do something else. */
+  readonly expect?: string;
 }
 
 type News = Omit<CacheEvent, 'time'>;
@@ -29,20 +31,21 @@ function* orderNews({ decision }: CacheStatus, wasFrozen: boolean, given: GivenO
       serial: order.serial,
       caller,
     };
-  if (wasFrozen && !decision.memory.freeze) {
+  if (wasFrozen && !decision.memory.orders.freeze) {
     yield order?.kind === 'unfreeze'
       ? { kind: 'unfreeze', text: 'ended the freeze', caller }
       : { kind: 'unfreeze', text: 'the freeze has run out' };
   }
-  for (const { id: hold, name: source } of decision.holds) {
-    if (order?.kind === 'reject' && order.ids.includes(hold))
-      yield { kind: 'reject', text: `rejected hold ${hold} of ${source}`, source, hold, caller };
+  for (const { id: hold, name: source } of decision.rejected)
+    yield { kind: 'reject', text: `rejected hold ${hold} of ${source}`, source, hold, caller };
+  for (const {
+    hold: { id: hold, name: source },
+    by,
+  } of decision.released) {
+    yield by === 'operator'
+      ? { kind: 'release', text: `released hold ${hold} of ${source}`, source, hold, caller }
+      : { kind: 'release', text: `--hold-for released hold ${hold} of ${source}`, source, hold };
   }
-  if (!decision.released) return;
-  const { id: hold, name: source } = decision.released.hold;
-  yield decision.released.by === 'operator'
-    ? { kind: 'release', text: `released hold ${hold} of ${source}`, source, hold, caller }
-    : { kind: 'release', text: `--hold-for released hold ${hold} of ${source}`, source, hold };
 }
 
 /** Compared with the events themselves and not with the last status, so that a restart repeats nothing. */
@@ -54,7 +57,8 @@ function* conditionNews({ sources, decision, state, ready, routersGet, events }:
     if (up === false && !wasDown) yield { kind: 'source-down', text: `${source}: ${failure}`, source };
     if (up && wasDown) yield { kind: 'source-up', text: `${source} can be read again`, source };
     const held = last(['hold', 'hold-ended', 'release'], source);
-    const judged = freshness && decision.service !== 'nothing' && decision.released?.hold.name !== source;
+    const released = decision.released.some((one) => one.hold.name === source);
+    const judged = freshness && decision.service !== 'nothing' && !decision.waiting && !released;
     if (held?.kind === 'hold' && judged && !hold)
       yield { kind: 'hold-ended', text: `the update from ${source} is no longer held`, source, hold: held.hold };
   }

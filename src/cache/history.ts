@@ -1,9 +1,8 @@
 // Finds an earlier serial in the history, by its number or by a time.
 
-import { timestampOf, validUntilOf } from '../gate/candidate.ts';
+import { timestampOf } from '../gate/candidate.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
 import { isoTime } from '../runtime/iso-time.ts';
-import type { Dates } from '../sources/dated-table.ts';
 import { OrderError } from './order-error.ts';
 import type { CacheStatus } from './status.ts';
 
@@ -30,13 +29,8 @@ export function serialAt({ latest, changedAt = 0 }: CacheStatus, time: number): 
   throw new OrderError('unknown', `the history does not reach back to ${isoTime(time)}; ${known}`);
 }
 
-/** The dates of a serial's data, in Unix seconds. */
-export function datesAt(
-  { latest, decision, now }: CacheStatus,
-  serial: number,
-): Pick<Dates, 'timestamp' | 'validUntil'> {
+/** What the age of a serial's data counts from, in Unix seconds. */
+export function timestampAt({ latest, decision, now }: CacheStatus, serial: number): number {
   const change = serial === latest?.serial ? undefined : latest?.history.findLast(({ from }) => from === serial);
-  if (change) return { timestamp: change.fromTimestamp ?? change.time / 1000, validUntil: change.fromValidUntil };
-  const { served } = decision.memory;
-  return { timestamp: timestampOf(served, now) ?? 0, validUntil: validUntilOf(served, now) };
+  return change ? (change.fromTimestamp ?? change.time / 1000) : (timestampOf(decision.memory.served, now) ?? 0);
 }

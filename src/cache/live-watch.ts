@@ -9,6 +9,8 @@ import type { Table } from '../table/table.ts';
 
 /** The live routes at one moment. */
 export interface LiveReading extends LiveRoutes {
+  /** At least one router reports the routes that it uses, and not only those that it is offered. */
+  readonly reported: boolean;
   /** The station's state at that moment. */
   readonly state: StationState;
   /** When it is worth reading them again for a mere change of routes, on the clock of `Clock.elapsed`. */
@@ -69,7 +71,8 @@ export class LiveWatch {
       doubts: BUSY,
     };
     const doubts = this.#withRestart(routes.doubts);
-    return { ...routes, doubts, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
+    const reported = state.routers.some(({ views }) => views.inPost || views.locRib);
+    return { ...routes, doubts, reported, state, renewAt: began + READING_SHARE * (this.#clock.elapsed() - began) };
   }
 
   isOutdated({ doubts, state, renewAt }: LiveReading): boolean {

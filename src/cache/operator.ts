@@ -6,7 +6,7 @@ import { quote } from '../runtime/errors.ts';
 import { runSliced } from '../runtime/slices.ts';
 import type { Cache } from './cache.ts';
 import { OrderError } from './order-error.ts';
-import { planRollback, type RollbackPlan } from './rollback.ts';
+import { type Preview, previewRollback, warnOfRelease } from './preview.ts';
 import type { CacheStatus } from './status.ts';
 
 /** Which holds an order is for. With neither an ID nor a source, it is for all of them. */
@@ -15,9 +15,15 @@ export interface HoldChoice {
   readonly source?: string;
 }
 
+export interface ReleaseChoice extends HoldChoice {
+  /** End the freeze, and release no hold. */
+  readonly only?: 'freeze';
+}
+
 interface Release {
   readonly released: readonly Hold[];
   readonly unfrozen: boolean;
+  readonly warnings: readonly string[];
 }
 
 function notHeld(id: string, { decision: { holds } }: CacheStatus): OrderError {
@@ -39,53 +45,59 @@ export function refuseOnMirror({ mirror, sources }: CacheStatus): void {
     throw new OrderError('refused', `this cache is a mirror; give the order to its leader, ${sources[0].name}`);
 }
 
+/** Each can be as large as a table. */
+const MOST_REJECTIONS = 32;
+
+/**
+ * With no hold named, a freeze is ended and nothing else. With failover only one table can be served, so only the first
+ * hold is released.
+ */
+export function orderToRelease(status: CacheStatus, choice: ReleaseChoice): Order {
+  const { freeze } = status.decision.memory.orders;
+  if (choice.only) refuseOnMirror(status);
+  if (choice.only && !freeze) throw new OrderError('refused', 'the table is not frozen any more');
+  if (choice.only || (freeze && choice.id === undefined && choice.source === undefined)) return { kind: 'unfreeze' };
+  const holds = chosenHolds(status, choice).slice(0, status.policy.combine === 'failover' ? 1 : undefined);
+  return { kind: 'release', ids: holds.map(({ id }) => id) };
+}
+
 /** Each method resolves once routers are served what follows from the order, and the order has been saved. */
 export class Operator {
-  readonly #cache: Pick<Cache, 'status' | 'now' | 'give'>;
+  readonly #cache: Pick<Cache, 'status' | 'give'>;
   readonly #caller: string | undefined;
 
   /** `caller` is the address to record. */
-  constructor(cache: Pick<Cache, 'status' | 'now' | 'give'>, caller?: string) {
+  constructor(cache: Pick<Cache, 'status' | 'give'>, caller?: string) {
     this.#cache = cache;
     this.#caller = caller;
   }
 
-  /** Ends the freeze. An update that fails a check stays held. */
-  async unfreeze(): Promise<Release> {
-    refuseOnMirror(this.#cache.status);
-    if (!this.#cache.status.decision.memory.freeze) throw new OrderError('refused', 'the table is not frozen any more');
-    await this.#give({ kind: 'unfreeze' });
-    return { released: [], unfrozen: true };
-  }
-
-  /**
-   * With no hold named, a freeze is ended and nothing else. With failover only one table can be served, so only the
-   * first hold is released.
-   */
-  async release(choice: HoldChoice = {}): Promise<Release> {
+  /** `expect` is the digest of a preview. */
+  async release(choice: ReleaseChoice = {}, expect?: string): Promise<Release> {
     const { status } = this.#cache;
-    if (status.decision.memory.freeze && choice.id === undefined && choice.source === undefined) return this.unfreeze();
-    const holds = chosenHolds(status, choice).slice(0, status.policy.combine === 'failover' ? 1 : undefined);
-    const released: Hold[] = [];
-    for (const hold of holds) {
-      // Releasing one member of a union can change what leaving out another would give, and so that hold's ID.
-      const { id } =
-        (choice.id === undefined && this.#cache.status.decision.holds.find(({ key }) => key === hold.key)) || hold;
-      const { decision } = await this.#give({ kind: 'release', id });
-      if (decision.released?.hold.id === id) released.push(decision.released.hold);
-    }
-    if (choice.id !== undefined && released.length === 0) throw notHeld(choice.id, this.#cache.status);
-    return { released, unfrozen: false };
+    const order = orderToRelease(status, choice);
+    const { decision } = await this.#give(order, expect);
+    const released = decision.released.flatMap(({ hold, by }) => (by === 'operator' ? hold : []));
+    if (choice.id !== undefined && order.kind === 'release' && released.length === 0)
+      throw notHeld(choice.id, this.#cache.status);
+    return {
+      released,
+      unfrozen: order.kind === 'unfreeze',
+      warnings: await runSliced(warnOfRelease(status, decision)),
+    };
   }
 
-  async reject(choice: HoldChoice = {}): Promise<Hold[]> {
-    refuseOnMirror(this.#cache.status);
-    const ids = chosenHolds(this.#cache.status, choice).map(({ id }) => id);
-    await this.#give({ kind: 'reject', ids });
-    const { decision } = this.#cache.status;
-    const rejected = decision.holds.filter(({ id }) => ids.includes(id));
-    if (choice.id !== undefined && rejected.length === 0) throw notHeld(choice.id, this.#cache.status);
-    return rejected;
+  async reject(choice: HoldChoice = {}): Promise<readonly Hold[]> {
+    const { status } = this.#cache;
+    refuseOnMirror(status);
+    if (status.decision.memory.orders.rejections.length >= MOST_REJECTIONS)
+      throw new OrderError(
+        'refused',
+        `${MOST_REJECTIONS} rejections stand already, and each ends a day after its source is mended; until then, use rtrelay freeze`,
+      );
+    const { decision } = await this.#give({ kind: 'reject', ids: chosenHolds(status, choice).map(({ id }) => id) });
+    if (choice.id !== undefined && decision.rejected.length === 0) throw notHeld(choice.id, this.#cache.status);
+    return decision.rejected;
   }
 
   async freeze(seconds?: number): Promise<void> {
@@ -95,14 +107,15 @@ export class Operator {
     await this.#give({ kind: 'freeze', seconds });
   }
 
-  async rollback(serial: number): Promise<RollbackPlan> {
-    refuseOnMirror(this.#cache.status);
-    const plan = await runSliced(planRollback(this.#cache.status, serial, this.#cache.now));
-    await this.#give({ kind: 'rollback', serial, members: plan.members });
-    return plan;
+  /** `status` is the one to make the preview from. */
+  async rollback(serial: number, expect?: string, status = this.#cache.status): Promise<Preview> {
+    refuseOnMirror(status);
+    const preview = await runSliced(previewRollback(status, serial));
+    await this.#give(preview.order, expect);
+    return preview;
   }
 
-  #give(order: Order): Promise<CacheStatus> {
-    return this.#cache.give({ order, caller: this.#caller });
+  #give(order: Order, expect?: string): Promise<CacheStatus> {
+    return this.#cache.give({ order, caller: this.#caller, expect });
   }
 }

@@ -1,6 +1,6 @@
 // When a query is worth a short wait. No Data and Cache Reset both cost routers minutes.
 
-import { START_SECONDS } from '../gate/decide.ts';
+import { START_SECONDS } from '../gate/policy.ts';
 import type { Position, Version } from '../protocol/pdu.ts';
 import { isNewerSerial } from '../protocol/serial.ts';
 import type { SnapshotProvider } from '../publish/provider.ts';
@@ -31,7 +31,7 @@ async function waitForFirstTable(cache: Cache, clock: Clock): Promise<void> {
   await atMost(settled, WAIT_MS, clock);
   // The gate may have a table and still be waiting for a preferred source. That is worth a few more seconds.
   await atMost(
-    until(cache, ({ decision }) => !decision.waiting),
+    until(cache, ({ snapshot, decision }) => snapshot !== undefined || !decision.waiting),
     START_SECONDS * 1000,
     clock,
   );

@@ -35,7 +35,7 @@ export interface SourceStatus {
 export function sourceStatusOf(
   reported: SourceState,
   previous: SourceStatus | undefined,
-  { offers, holds, served, service, lagging, postponed, memory }: Decision,
+  { offers, holds, served, service, setAside, memory }: Decision,
   now: Now,
 ): SourceStatus {
   const { key, name } = reported.location;
@@ -43,11 +43,6 @@ export function sourceStatusOf(
   const hold = holds.find((one) => one.key === key);
   const stale = ignored?.cause === 'stale' ? ignored.message : undefined;
   const failure = reported.failure?.message ?? stale;
-  const newer = lagging?.get(key);
-  const lag = newer && `its data is older than that of ${newer} by more than --max-lag; check its validator`;
-  const wait = postponed?.includes(key)
-    ? 'it joins the union once every source that came in with it has a fresh table; mend those, or take them out'
-    : undefined;
   return {
     key,
     name,
@@ -57,7 +52,7 @@ export function sourceStatusOf(
     freshness,
     ignored,
     failure,
-    problem: freshness ? (freshness.problem ?? lag ?? wait) : (failure ?? 'no table has come from it yet'),
+    problem: freshness ? (freshness.problem ?? setAside.get(key)) : (failure ?? 'no table has come from it yet'),
     hold,
     lastGood: memory.sources.get(key)?.lastGood,
     lastSuccess: reported.lastSuccess && toWall(reported.lastSuccess, now),

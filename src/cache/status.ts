@@ -2,8 +2,9 @@
 
 import type { Candidate } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
-import { ROLLBACK_KEY } from '../gate/orders.ts';
 import type { GatePolicy } from '../gate/policy.ts';
+import type { Review } from '../gate/review.ts';
+import type { GateInput } from '../gate/situation.ts';
 import type { PublisherState } from '../publish/publisher.ts';
 import { isoTime } from '../runtime/iso-time.ts';
 import { type Now, toWall } from '../runtime/now.ts';
@@ -13,10 +14,12 @@ import { RECORD_LIMITS } from '../table/builder.ts';
 import type { Delta } from '../table/delta.ts';
 import type { CacheEvent } from './event.ts';
 import type { ImpactsState } from './impacts.ts';
+import type { Journal } from './journal.ts';
 import type { LiveReading } from './live-watch.ts';
 import { type RoutesState, routesError } from './route-watch.ts';
 import { type SourceStatus, sourceStatusOf } from './source-status.ts';
 import type { StoreState } from './state/store.ts';
+import type { Warning } from './warnings.ts';
 
 export const STATES = ['ready', 'degraded', 'held', 'stale', 'no-data'] as const;
 
@@ -33,7 +36,12 @@ interface Facts extends PublisherState {
   readonly now: Now;
   readonly policy: GatePolicy;
   readonly mirror: boolean;
+  /** What the decision was made from, without its order. */
+  readonly input: GateInput;
   readonly decision: Decision;
+  readonly journal: Journal;
+  /** It follows a moment after the rest, as do `warnings` and `differences`. */
+  readonly review: Review;
   readonly slurm: SlurmState;
   readonly routes: RoutesState | undefined;
   /** With --bmp, and only if the decision had a hold or an update to judge. */
@@ -61,23 +69,25 @@ export interface CacheStatus extends Facts {
   readonly staleAt: number | undefined;
   /** Every trust anchor that has been served in this run. */
   readonly trustAnchors: readonly string[];
-  /** How each source differs from the served table, by its key. It follows a moment after the rest. */
+  /** How each source differs from the served table, by its key. */
   readonly differences: ReadonlyMap<string, Difference>;
+  readonly warnings: readonly Warning[];
 }
 
-function describeService({ service, served, offers }: Decision): string {
+function describeService({ service, served, offers, memory }: Decision): string {
   const names = served.map(({ member }) => member.name).join(', ');
   if (service === 'empty') return 'routers get an empty table';
   if (service === 'stale') return `routers get the stale table of ${names}`;
   if (service !== 'fresh') return 'routers get No Data';
-  const current = served.every(
-    ({ member }) => member.key === ROLLBACK_KEY || offers.some((offer) => offer.member.table === member.table),
-  );
-  return current ? `routers get the table of ${names}` : `routers keep the last good table of ${names}`;
+  if (served.every(({ member }) => offers.some((offer) => offer.member.table === member.table)))
+    return `routers get the table of ${names}`;
+  if (memory.orders.freeze) return `routers keep the frozen table of ${names}`;
+  const mixed = served.some(({ member }) => member.mixed);
+  return `routers keep the last good table of ${names}${mixed ? ', with newer records of the trust anchors that are not at fault' : ''}`;
 }
 
 export function describeFreeze({ decision, now }: Facts): string | undefined {
-  const { freeze } = decision.memory;
+  const { freeze } = decision.memory.orders;
   if (!freeze) return undefined;
   const until = freeze.until === undefined ? 'it is released' : isoTime(toWall(freeze.until, now));
   return `the table is frozen from ${isoTime(toWall(freeze.since, now))} until ${until}`;
@@ -142,6 +152,7 @@ export function nextStatus(
     timestamp: earliest('timestamp'),
     staleAt: earliest('staleAt'),
     differences: previous?.differences ?? new Map(),
+    warnings: previous?.warnings ?? [],
     trustAnchors: [...trustAnchors].slice(-RECORD_LIMITS['trust anchors']),
   };
 }

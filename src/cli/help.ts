@@ -15,7 +15,7 @@ const GROUPS = {
     'freeze',
     'rollback',
   ],
-  'Inspect a table:': ['dump', 'watch', 'validate', 'diff', 'audit'],
+  'Inspect a table:': ['dump', 'watch', 'validate', 'diff', 'audit', 'replay'],
   'Test a cache:': ['selftest', 'check'],
 };
 

@@ -141,7 +141,7 @@ async function loadSourceOptions(settings: Settings, overrides: StayrtrOverrides
   return options;
 }
 
-function policyOf(settings: Settings, overrides: StayrtrOverrides): GatePolicy {
+export function policyOf(settings: Settings, overrides: StayrtrOverrides = {}): GatePolicy {
   const { combine, maxAge, ignoreExpiry, onStale, maxLag, maxStranded, maxNewlyInvalid, holdFor } = settings;
   // A mirror's leader has judged the table already.
   const maxDrop = settings.mirror ? undefined : settings.maxDrop;

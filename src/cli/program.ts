@@ -7,8 +7,9 @@ import { parseAsn } from '../table/records.ts';
 import { withClientOptions } from './client-options.ts';
 import { addControlCommands } from './control/commands.ts';
 import { examples, groupCommands } from './help.ts';
+import type { OptionSpec } from './option-spec.ts';
 import { note } from './output.ts';
-import { keyOf, OPTION_GROUPS } from './serve-options.ts';
+import { keyOf, OPTION_GROUPS, OPTION_LIST, REPLAY_OPTIONS } from './serve-options.ts';
 import { flagValue } from './values.ts';
 
 const SOURCE =
@@ -19,18 +20,19 @@ function collect(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
 }
 
+function optionFor(name: string, { value, help, default: fallback, repeatable }: OptionSpec<unknown>): Option {
+  const notes = [repeatable && 'repeatable', fallback && `default: ${fallback}`].filter(Boolean).join('; ');
+  const option = new Option(`--${keyOf(name)}${value ? ` <${value}>` : ''}`, notes ? `${help} (${notes})` : help);
+  return repeatable ? option.argParser(collect) : option;
+}
+
 function withServeOptions(command: Command): Command {
   command
     .option('--config <FILE>', 'YAML file with any of these options as keys, and sources')
     .option('--check-config', 'check the settings and the files that they name, and exit');
   for (const [group, specs] of Object.entries(OPTION_GROUPS)) {
-    for (const [name, { value, help, default: fallback, repeatable, secret }] of Object.entries(specs)) {
-      if (secret) continue;
-      const notes = [repeatable && 'repeatable', fallback && `default: ${fallback}`].filter(Boolean).join('; ');
-      const option = new Option(`--${keyOf(name)}${value ? ` <${value}>` : ''}`, notes ? `${help} (${notes})` : help);
-      if (repeatable) option.argParser(collect);
-      command.addOption(option.helpGroup(`${group}:`));
-    }
+    for (const [name, spec] of Object.entries(specs))
+      if (!spec.secret) command.addOption(optionFor(name, spec).helpGroup(`${group}:`));
   }
   return command;
 }
@@ -189,6 +191,18 @@ export function createProgram(finish: (code: number) => void): Command {
       )
       .addOption(json),
   ).action(async (source, routes, flags) => finish(await (await import('./audit.ts')).audit(source, routes, flags)));
+
+  const replay = tool(
+    'replay',
+    'run an archive of exports through the gate, and show what it would hold',
+    'rtrelay replay archive/*.json.gz',
+    'rtrelay replay archive/*.json.gz --max-drop 5 --routes routes.txt --max-newly-invalid 0',
+  )
+    .argument('<FILE...>', 'exports of one source, the oldest first')
+    .option('--config <FILE>', "take the gate's options from the configuration file of serve")
+    .action(async (files, flags) => finish(await (await import('./replay.ts')).replay(files, flags)));
+  for (const [name, spec] of OPTION_LIST) if (REPLAY_OPTIONS.includes(name)) replay.addOption(optionFor(name, spec));
+  replay.addOption(json);
 
   program
     .command('stayrtr')

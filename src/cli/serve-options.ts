@@ -164,7 +164,7 @@ const DATA = {
       'N|off',
       orOff(integer(0, 1e9)),
       `${DEFAULTS.maxStranded}`,
-      'hold an update that withdraws more VRPs, of over 50 origins, whose routes would then be invalid',
+      'hold an update that withdraws or narrows more VRPs, of over 50 origins, whose routes would then be invalid',
     ),
   ),
   holdFor: live(
@@ -291,6 +291,20 @@ export type OptionName = keyof typeof SERVE_OPTIONS;
 export type OptionValues = { readonly [Name in OptionName]: ReturnType<(typeof SERVE_OPTIONS)[Name]['read']> };
 
 export const OPTION_LIST = Object.entries(SERVE_OPTIONS) as Array<[OptionName, OptionSpec<unknown>]>;
+
+/** Those that decide what the gate does with one source. */
+export const REPLAY_OPTIONS: readonly OptionName[] = [
+  'slurm',
+  'maxAge',
+  'ignoreExpiry',
+  'maxPrefixLength',
+  'maxDrop',
+  'maxStranded',
+  'holdFor',
+  'routes',
+  'localAs',
+  'maxNewlyInvalid',
+];
 
 /** `sshUser` is the flag `--ssh-user` and the key `ssh-user`. */
 export function keyOf(name: string): string {

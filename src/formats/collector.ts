@@ -16,7 +16,7 @@ import {
   vrpFault,
 } from '../table/records.ts';
 import { capProviders, EMPTY_TABLE, sizeOf, type Table, vrpCount } from '../table/table.ts';
-import { type Export, UNKNOWN_ANCHOR } from './export.ts';
+import type { Export } from './export.ts';
 import { BAD, decodeText, Field, FieldKind, shortened } from './field.ts';
 import { decodeBase64, decodeSki } from './key-text.ts';
 
@@ -49,6 +49,8 @@ interface Spelling {
 
 const EXAMPLES = 5;
 const TRUST_ANCHOR_BYTES = 256;
+/** What writers put for a trust anchor that they do not know. RTRTR and Routinator write N/A. */
+const NO_NAME = /^\s*(unknown|n\/?a|none|null|[-?]*)\s*$/i;
 /** A file is refused when at least this many entries, and more than this share of them, are bad. */
 const TOO_MANY_BAD = { count: 10, share: 0.01 };
 /** No file within the record limits passes with more, so there is no need to read on. */
@@ -267,7 +269,7 @@ function holds({ bytes, start, end }: Field, name: Buffer): boolean {
 
 function anchorName(field: Field): string {
   const name = field.kind === FieldKind.Text ? shortened(field.text(), TRUST_ANCHOR_BYTES) : '';
-  return name === UNKNOWN_ANCHOR ? '' : name;
+  return NO_NAME.test(name) ? '' : name;
 }
 
 function tooManyBad(count: string, [example]: readonly string[]): InputError {

@@ -6,15 +6,17 @@ import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { RuleEffects, Rules } from '../slurm/rules.ts';
 import { type DatedTable, datesOf } from '../sources/dated-table.ts';
+import type { Delta } from '../table/delta.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
 import { filterTable } from '../table/filter.ts';
-import { unite, withTrustAnchorsOf } from '../table/merge.ts';
+import { subtract, unite, withoutTrustAnchors, withTrustAnchorsOf } from '../table/merge.ts';
 import { NEVER } from '../table/records.ts';
 import { capProviders, EMPTY_TABLE, type Table, vrpCount } from '../table/table.ts';
+import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 import { lengthAt } from '../table/vrp-set.ts';
 import type { GatePolicy } from './policy.ts';
 
-/** One source's share of a candidate. With failover, a candidate has one member. */
+/** One source's reading, as part of a candidate. With failover, a candidate has one member. */
 export interface Member {
   /** The key and the name of its source. */
   readonly key: string;
@@ -22,6 +24,8 @@ export interface Member {
   readonly dated: DatedTable;
   /** The table of `dated`, with the names of trust anchors filled in if the source has none. */
   readonly table: Table;
+  /** The source never gave this table: part of a held export has been added to its last good one (see mix.ts). */
+  readonly mixed?: boolean;
 }
 
 export interface Candidate {
@@ -53,12 +57,6 @@ export function timestampOf(members: readonly Member[], now: Now): number | unde
   return members.length > 0 ? Math.min(...members.map(({ dated }) => datesOf(dated, now).timestamp)) : undefined;
 }
 
-/** The first deadline that their sources have set, in Unix seconds. */
-export function validUntilOf(members: readonly Member[], now: Now): number | undefined {
-  const deadlines = members.flatMap(({ dated }) => datesOf(dated, now).validUntil ?? []);
-  return deadlines.length > 0 ? Math.min(...deadlines) : undefined;
-}
-
 export function sameTables(a: readonly Member[], b: readonly Member[]): boolean {
   return a.length === b.length && a.every(({ table }, index) => table === b[index].table);
 }
@@ -70,15 +68,36 @@ export const unionOf = remembered(function* (...tables: Table[]): Steps<Table> {
   return all;
 });
 
-const named = remembered(withTrustAnchorsOf);
+/**
+ * `table`, with the names of trust anchors that its records have in `served` wherever it has no real names of its own.
+ * One name that stands for several of the served ones is no real name, whatever it says.
+ */
+const named = remembered(function* (table: Table, served: Table): Steps<Table> {
+  const [, name, another] = table.trustAnchors;
+  if (name !== undefined && another === undefined && !served.trustAnchors.includes(name)) {
+    const renamed = yield* withTrustAnchorsOf(withoutTrustAnchors(table), served);
+    const names = [...(yield* countByTrustAnchor(renamed)).keys()];
+    if (names.filter(Boolean).length > 1) return renamed;
+  }
+  return yield* withTrustAnchorsOf(table, served);
+});
 
 /** A source without names takes them from the served table, so that the loss of a trust anchor can still be seen. */
 export function* memberOf(key: string, name: string, dated: DatedTable, served: readonly Member[]): Steps<Member> {
-  const { table } = served.find((member) => member.key === key && member.dated.table === dated.table) ?? dated;
-  let filled = table;
+  let { table } = served.find((member) => member.key === key && member.dated.table === dated.table) ?? dated;
   for (const other of tablesOf(served))
-    if (other !== table && other.trustAnchors.length > 1) filled = yield* named(filled, other);
-  return { key, name, dated, table: filled };
+    if (other !== table && other.trustAnchors.length > 1) table = yield* named(table, other);
+  return { key, name, dated, table };
+}
+
+/** `members` with `coming` in the place of those that have the same keys, and without `leaving`. */
+export function exchange(
+  members: readonly Member[],
+  coming: readonly Member[],
+  leaving: readonly Member[] = [],
+): Member[] {
+  const byKey = new Map([...members, ...coming].map((member) => [member.key, member]));
+  return [...byKey.values()].filter(({ key }) => !leaving.some((member) => member.key === key));
 }
 
 const withoutLonger = remembered((table: Table, ipv4: number, ipv6: number) =>
@@ -130,4 +149,30 @@ export function* candidateOf(tables: readonly Table[], { policy, rules, time }: 
     table: yield* withoutLonger(candidate.table, ipv4, ipv6),
     warnings: asserted > 0 ? [...candidate.warnings, warning] : candidate.warnings,
   };
+}
+
+/** The table that routers would get from these members. */
+export function* tableFrom(members: readonly Member[], conditions: Conditions): Steps<Table> {
+  return (yield* candidateOf(tablesOf(members), conditions)).table;
+}
+
+const liveAt = remembered(withoutExpired);
+
+/** `table` without the records that have expired. It is the same object until the next one does. */
+export function* unexpired(table: Table, { policy, time }: Pick<Conditions, 'policy' | 'time'>): Steps<Table> {
+  const span = policy.ignoreExpiry ? undefined : yield* expirySpan(table, time);
+  return span?.anyExpired ? yield* liveAt(table, Math.min(span.next, NEVER) - 1) : table;
+}
+
+const unhidden = remembered(function* (added: Table, removed: Table, rules: Rules, policy: GatePolicy): Steps<Delta> {
+  const shown = function* (table: Table): Steps<Table> {
+    const candidate = yield* candidateOf([table], { policy: { ...policy, ignoreExpiry: true }, rules, time: 0 });
+    return yield* subtract(candidate.table, rules.assertions);
+  };
+  return { added: yield* shown(added), removed: yield* shown(removed) };
+});
+
+/** Those of the changes that routers can see: no filter or setting leaves their record out, and no rule asserts it. */
+export function visibleChanges({ added, removed }: Delta, { rules, policy }: Conditions): Steps<Delta> {
+  return unhidden(added, removed, rules, policy);
 }

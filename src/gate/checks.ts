@@ -1,14 +1,27 @@
-// Every check that a candidate must pass, in the order in which they are made. docs/gate.md gives the reasons.
+// The checks. Each compares two tables, and knows nothing of sources or orders. docs/gate.md gives the reasons.
 
-import { describeNewlyInvalid, newlyInvalid } from '../audit/newly-invalid.ts';
+import { describeNewlyInvalid, invalidatingChanges, newlyInvalid } from '../audit/newly-invalid.ts';
+import { vrpsCovering } from '../audit/touched.ts';
 import type { LiveRoutes } from '../bmp/state.ts';
 import type { Tally } from '../routes/pairs.ts';
+import { figure } from '../runtime/figure.ts';
+import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { sizeOf, type Table, vrpCount } from '../table/table.ts';
-import { type Conditions, candidateOf, type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
-import { excessiveStranding, sweepingVrp } from './invalidation.ts';
-import { excessiveLoss, excessiveLossInSteps, lostBetween } from './loss.ts';
-import type { RecentUpdate } from './recent-updates.ts';
+import { compose, type Delta, deltaBetween, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
+import { intersect, unite } from '../table/merge.ts';
+import { describeRecord } from '../table/records.ts';
+import { EMPTY_TABLE, recordsOf, sizeOf, type Table, vrpCount } from '../table/table.ts';
+import {
+  MOST_ORIGINS_REACHED,
+  originsOf,
+  reachingVrps,
+  reachOf,
+  SHORTEST_PREFIX,
+  strandedIn,
+  tooShortIn,
+} from './invalidation.ts';
+import { type GroupLoss, groupLosses, groupsBefore, groupsOf, lossAtFault, lostIn } from './loss.ts';
+import { type GatePolicy, LEAST_RECORDS, leastExcessiveLoss } from './policy.ts';
 
 /** The last two come from an operator's orders, and hold what would otherwise pass. */
 export const CHECKS = [
@@ -22,34 +35,28 @@ export const CHECKS = [
   'frozen',
 ] as const;
 
+export type CheckName = (typeof CHECKS)[number];
+
 export interface Harm {
-  readonly check: (typeof CHECKS)[number];
+  readonly check: CheckName;
   /** Words that complete the sentence "it would ...". */
   readonly effect: string;
-  /** How many VRPs it strands, for that check. */
-  readonly stranded?: number;
-  /** No route is known to be at fault: the routes could not all be judged. */
-  readonly unproven?: true;
-  /** The further checks that the candidate fails. */
-  readonly others?: readonly Harm[];
-}
-
-export function allHarms(harm: Harm | undefined): Harm[] {
-  return harm ? [harm, ...(harm.others ?? [])] : [];
+  /** The changes that are to blame. There are none if no check has failed, and only an order or a doubt holds it. */
+  readonly faults?: Delta;
 }
 
 /** Words that complete the sentence "it would ...". */
-export function describeHarm(harm: Harm): string {
-  return allHarms(harm)
-    .map(({ effect }) => effect)
-    .join('; and it would ');
+export function describeHarms(harms: readonly Harm[]): string {
+  return harms.map(({ effect }) => effect).join('; and it would ');
 }
 
-export interface CheckContext extends Conditions {
-  /** The routes of --routes. */
-  readonly routes: Tally | undefined;
-  /** The live routes of --bmp. */
-  readonly live?: LiveRoutes;
+export interface Comparison {
+  readonly policy: GatePolicy;
+  readonly before: Table;
+  readonly after: Table;
+  /** The net change of the recent updates that led to `before`, so that small steps add up. */
+  readonly earlier?: Delta;
+  readonly watched?: readonly Tally[];
 }
 
 /** Whichever there are of the routes of --routes and the live ones. */
@@ -57,97 +64,173 @@ export function watchedTallies(routes: Tally | undefined, live: LiveRoutes | und
   return [routes ?? [], live?.tally ?? []].flat();
 }
 
-/** What a candidate is compared with. */
-interface Baseline {
-  /** None if routers have had no table yet. */
-  readonly members: readonly Member[];
-  /** The updates that led to it. */
-  readonly updates?: readonly RecentUpdate[];
+/** A broken repository hits many holders, while a holder who tidies up has few origins. */
+const MOST_STRANDED_ORIGINS = 50;
+
+const inAll = remembered((earlier: Delta, change: Delta) =>
+  compose(isEmptyDelta(earlier) ? [change] : [earlier, change]),
+);
+
+function example(table: Table): string {
+  const [first] = recordsOf(table);
+  return describeRecord(first);
 }
 
-/** Without any record, or without VRPs where there were some. */
-function isEmptied(old: readonly Table[], next: readonly Table[]): boolean {
-  const has = (count: (table: Table) => number, tables: readonly Table[]): boolean => tables.some(count);
-  return (!has(sizeOf, next) && (old.length === 0 || has(sizeOf, old))) || (!has(vrpCount, next) && has(vrpCount, old));
+/** What each group loses since `earlier` began. Only the groups that this update takes records from count. */
+function* lossesSince(earlier: Delta, { before, after, policy }: Comparison): Steps<GroupLoss[]> {
+  const change = yield* deltaBetween(before, after);
+  if (policy.maxDrop === undefined || sizeOf(change.removed) === 0) return [];
+  const shrinking = yield* groupsOf(yield* lostIn(change));
+  const lost = yield* groupsOf(yield* lostIn(yield* inAll(earlier, change)));
+  return groupLosses(lost, yield* groupsBefore(before, earlier), policy.maxDrop).filter(({ group }) =>
+    shrinking.get(group),
+  );
 }
 
-/** The tables of those members of `some` that `others` has no member for. */
-function onlyIn(some: readonly Member[], others: readonly Member[]): Table[] {
-  return tablesOf(some.filter(({ key }) => !others.some((other) => other.key === key)));
+function* loss(comparison: Comparison): Steps<Harm | undefined> {
+  const { before, after, earlier = NO_CHANGE, policy } = comparison;
+  const { maxDrop } = policy;
+  const change = yield* deltaBetween(before, after);
+  if (maxDrop === undefined || sizeOf(change.removed) + sizeOf(earlier.removed) < LEAST_RECORDS) return undefined;
+  for (const since of new Set([NO_CHANGE, earlier])) {
+    const over = (yield* lossesSince(since, comparison)).find(({ count, limit }) => count > limit);
+    if (!over) continue;
+    const { count, total, group } = over;
+    const share = Number(((100 * count) / total).toFixed(1));
+    const text = `${figure(count)} of ${figure(total)} ${group} (${share}%; --max-drop is ${maxDrop}%)`;
+    const lost = yield* lostIn(yield* inAll(since, change));
+    const blamed = yield* lossAtFault(lost, yield* groupsBefore(before, since), maxDrop);
+    const faults = { added: EMPTY_TABLE, removed: yield* intersect(change.removed, blamed) };
+    return since === NO_CHANGE
+      ? { check: 'loss', effect: `withdraw ${text}`, faults }
+      : { check: 'loss-in-steps', effect: `bring the loss over recent updates to ${text}`, faults };
+  }
+  return undefined;
 }
 
-/** In a union, a file of router keys or ASPAs may well have no VRPs, unless it comes instead of a source that had some. */
-function isEmptiedMember({ key, table, dated }: Member, baseline: readonly Member[], next: readonly Member[]): boolean {
-  const old = tablesOf(baseline.filter((member) => member.key === key));
-  if (old.length === 0 && onlyIn(baseline, next).some(vrpCount) && !onlyIn(next, baseline).some(vrpCount)) return true;
-  return dated.supplement ? old.some(vrpCount) : isEmptied(old, [table]);
+/** The VRPs that this update and the recent ones have withdrawn, and some of whose routes are invalid after it. */
+export function* strandedBy({ before, after, earlier = NO_CHANGE }: Comparison): Steps<Table> {
+  return yield* strandedIn((yield* inAll(earlier, yield* deltaBetween(before, after))).removed, after);
 }
 
-/** `[]` may also be a list of VRPs from a validator that has none yet, so this holds even with --max-drop off. */
-function isBlankForVrps(old: readonly Member[], next: readonly Member[]): boolean {
-  const blank = next.filter(({ table, dated }) => dated.supplement && sizeOf(table) === 0);
-  return blank.some((member) => !tablesOf(next).some(vrpCount) || isEmptiedMember(member, old, next));
+function* stranded(comparison: Comparison): Steps<Harm | undefined> {
+  const { before, after, earlier = NO_CHANGE, policy } = comparison;
+  const most = policy.maxDrop === undefined ? undefined : policy.maxStranded;
+  const change = yield* deltaBetween(before, after);
+  if (most === undefined || vrpCount(change.removed) + vrpCount(earlier.removed) <= most) return undefined;
+  const removed = yield* strandedBy(comparison);
+  const [count, origins] = [vrpCount(removed), yield* originsOf(removed)];
+  if (count <= most || origins <= MOST_STRANDED_ORIGINS) return undefined;
+  // An update that makes it no worse is not to blame for what earlier ones did.
+  const already = vrpCount(yield* strandedIn(earlier.removed, before));
+  if (count <= already) return undefined;
+  const total = vrpCount(yield* intersect(removed, change.removed)) < count ? ', together with recent updates,' : '';
+  return {
+    check: 'stranded',
+    effect: `strand${total} ${figure(count)} VRPs of ${figure(origins)} origins, whose routes would then be invalid, such as ${example(removed)} (--max-stranded is ${most})`,
+    faults: { added: yield* vrpsCovering(change.added, [removed.ipv4, removed.ipv6]), removed },
+  };
 }
 
-function emptiness(
-  old: readonly Member[],
-  next: readonly Member[],
-  changed: readonly Member[],
-  lost: Table,
-): Harm | undefined {
-  // A member's empty export does no harm while the other members have all of its records.
-  const matters = sizeOf(lost) > 0 || !tablesOf(next).some(vrpCount);
-  const empty =
-    isEmptied(tablesOf(old), tablesOf(next)) ||
-    (matters && changed.some((member) => isEmptiedMember(member, old, next)));
-  return empty ? { check: 'empty', effect: 'leave no VRPs' } : undefined;
+function* sweeping({ before, after, policy }: Comparison): Steps<Harm | undefined> {
+  if (policy.maxDrop === undefined || Math.max(sizeOf(before), sizeOf(after)) < LEAST_RECORDS) return undefined;
+  const { added } = yield* deltaBetween(before, after);
+  const short = yield* tooShortIn(added);
+  const reaches = vrpCount(before) > MOST_ORIGINS_REACHED ? yield* reachOf(added, before, MOST_ORIGINS_REACHED) : [];
+  if (vrpCount(short) + reaches.length === 0) return undefined;
+  const what =
+    vrpCount(short) > 0
+      ? `${example(short)}, which is shorter than /${SHORTEST_PREFIX[short.ipv4.size > 0 ? 4 : 6]} and makes the unsigned routes inside it invalid`
+      : `VRPs of AS${reaches[0].asn}, such as ${example(yield* reachingVrps(added, reaches.slice(0, 1)))}, that reach over those of ${figure(reaches[0].origins)} other origins and make the unsigned routes between them invalid`;
+  const faults = { added: yield* unite(short, yield* reachingVrps(added, reaches)), removed: EMPTY_TABLE };
+  return { check: 'sweeping', effect: `announce ${what}`, faults };
 }
 
-function* implausibility(
-  { members, updates = [] }: Baseline,
+function* routes({ before, after, policy, watched: [tally, ...more] = [] }: Comparison): Steps<Harm | undefined> {
+  const most = policy.maxNewlyInvalid;
+  if (most === undefined || !tally) return undefined;
+  const found = yield* newlyInvalid(tally, before, after, ...more);
+  if (found.count <= most) return undefined;
+  const effect = `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${most}`;
+  return { check: 'routes', effect, faults: yield* invalidatingChanges(tally, before, after, ...more) };
+}
+
+const checkAll = remembered(function* (
+  policy: GatePolicy,
   before: Table,
   after: Table,
-  context: CheckContext,
-  maxDrop: number,
-): Steps<Harm[]> {
+  earlier: Delta,
+  ...watched: Tally[]
+): Steps<readonly Harm[]> {
   const harms: Harm[] = [];
-  const loss = yield* excessiveLoss(before, after, maxDrop);
-  if (loss) harms.push({ check: 'loss', effect: `withdraw ${loss}` });
-  if (!loss && updates.length > 0) {
-    const served = yield* unionOf(...tablesOf(members));
-    const total = yield* excessiveLossInSteps({ served, updates }, before, after, context, maxDrop);
-    if (total) harms.push({ check: 'loss-in-steps', effect: `bring the loss over recent updates to ${total}` });
+  for (const check of before === after ? [] : [loss, stranded, sweeping, routes]) {
+    const harm = yield* check({ policy, before, after, earlier, watched });
+    if (harm) harms.push(harm);
   }
-  const { maxStranded } = context.policy;
-  const stranding = maxStranded !== undefined && (yield* excessiveStranding(before, after, maxStranded));
-  if (stranding) harms.push({ check: 'stranded', effect: `withdraw ${stranding.text}`, stranded: stranding.count });
-  const sweeping = yield* sweepingVrp(before, after);
-  if (sweeping) harms.push({ check: 'sweeping', effect: `announce ${sweeping}` });
   return harms;
+});
+
+/** Every check that the change fails, but for `empty`, which is about exports (see judges.ts). */
+export function failedChecks({
+  policy,
+  before,
+  after,
+  earlier = NO_CHANGE,
+  watched = [],
+}: Comparison): Steps<readonly Harm[]> {
+  return checkAll(policy, before, after, earlier, ...watched);
 }
 
-/** Why routers must not go from `baseline` to the table of `next`, if so. No member of `changed` may be emptied. */
-export function* harmOf(
-  baseline: Baseline,
-  next: readonly Member[],
-  context: CheckContext,
-  changed = next,
-): Steps<Harm | undefined> {
-  const { members } = baseline;
-  if (sameTables(members, next)) return undefined;
-  if (isBlankForVrps(members, next)) return { check: 'empty', effect: 'leave no VRPs' };
-  const { maxDrop, maxNewlyInvalid } = context.policy;
-  const { table: before } = yield* candidateOf(tablesOf(members), context);
-  const { table: after } = yield* candidateOf(tablesOf(next), context);
-  const empty = maxDrop !== undefined && emptiness(members, next, changed, yield* lostBetween(before, after));
-  if (empty) return empty;
-  const harms = maxDrop === undefined ? [] : yield* implausibility(baseline, before, after, context, maxDrop);
-  const [tally, ...more] = watchedTallies(context.routes, context.live);
-  if (maxNewlyInvalid !== undefined && tally && members.length > 0) {
-    const found = yield* newlyInvalid(tally, before, after, ...more);
-    const effect = `turn ${describeNewlyInvalid(found)}; --max-newly-invalid is ${maxNewlyInvalid}`;
-    if (found.count > maxNewlyInvalid) harms.push({ check: 'routes', effect });
+/** What one check counted in an update, and the most that it allows. */
+export interface Nearness {
+  readonly check: CheckName;
+  readonly count: number;
+  readonly limit: number;
+  /** What was counted, in the plural. */
+  readonly of: string;
+}
+
+function shareOf({ count, limit }: Nearness): number {
+  return count && count / limit;
+}
+
+/** For each check, the one that came nearest to its limit; of equals, the first. */
+export function nearest<One extends Nearness>(all: readonly One[]): One[] {
+  const nearestFirst = all.toSorted((a, b) => Math.sign(shareOf(b) - shareOf(a)) || 0);
+  return CHECKS.flatMap((name) => nearestFirst.find(({ check }) => check === name) ?? []);
+}
+
+/** How near an update comes to the limit of each check that is on. The checks skip this work where they can. */
+export function* nearnessOf(comparison: Comparison): Steps<Nearness[]> {
+  const { before, after, earlier = NO_CHANGE, policy, watched: [tally, ...more] = [] } = comparison;
+  const all: Nearness[] = [];
+  if (policy.maxDrop !== undefined) {
+    for (const [check, since] of [
+      ['loss', NO_CHANGE],
+      ['loss-in-steps', earlier],
+    ] as const) {
+      const none = { group: 'records', count: 0, limit: leastExcessiveLoss(sizeOf(before), policy.maxDrop) - 1 };
+      for (const { group, count, limit } of [none, ...(yield* lossesSince(since, comparison))])
+        all.push({ check, count, limit, of: group });
+    }
+    if (policy.maxStranded !== undefined)
+      all.push({
+        check: 'stranded',
+        count: vrpCount(yield* strandedBy(comparison)),
+        limit: policy.maxStranded,
+        of: 'VRPs',
+      });
+    const [widest] = yield* reachOf((yield* deltaBetween(before, after)).added, before, 0);
+    all.push({
+      check: 'sweeping',
+      count: widest?.origins ?? 0,
+      limit: MOST_ORIGINS_REACHED,
+      of: 'origins reached over',
+    });
   }
-  const [first, ...others] = harms;
-  return first && { ...first, others };
+  if (policy.maxNewlyInvalid !== undefined && tally) {
+    const { count } = yield* newlyInvalid(tally, before, after, ...more);
+    all.push({ check: 'routes', count, limit: policy.maxNewlyInvalid, of: 'routes' });
+  }
+  return nearest(all);
 }

@@ -1,98 +1,89 @@
 // The gate: the one place that decides what routers get. It is a pure function, run again whenever an input changes.
+// docs/gate.md has the eight laws that it keeps.
 
 import type { Steps } from '../runtime/slices.ts';
-import { deltaBetween } from '../table/delta.ts';
 import { sizeOf } from '../table/table.ts';
-import { type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
-import { selectByFailover } from './failover.ts';
-import { type Hold, holdOf, isDue } from './holds.ts';
-import type { GateMemory, SourceMemory } from './memory.ts';
+import { exchange, sameTables } from './candidate.ts';
+import { dueness, type Hold, makeHolds, type ReleasedBy, rejectionsFor, release } from './holds.ts';
+import type { GateMemory, HoldTimer, SourceMemory } from './memory.ts';
 import type { Offer } from './offers.ts';
-import { nextFreeze, ROLLBACK_KEY } from './orders.ts';
-import { type RecentUpdate, referencePeriod, stillRecent, withUpdate } from './recent-updates.ts';
-import { afterHolds, endOfRejection, type Rejection, rejectionsOf, stillStanding, withRejected } from './rejections.ts';
-import { isConfigured, type Selection, type ServedMember, type Situation } from './selection.ts';
+import { endOfRejection, nextFreeze, type Rejection, repeatedRejections } from './orders.ts';
+import { DAY, START_SECONDS } from './policy.ts';
+import { recentPeriod, stillRecent } from './recent-updates.ts';
 import { nextRun, type Service, serviceOf, untilExpiryBatch } from './service.ts';
-import { type GateInput, situationOf, withFreshness } from './situation.ts';
-import { selectByUnion } from './union.ts';
+import { type Settled, settle } from './settle.ts';
+import { type GateInput, isConfigured, type ServedMember, type Situation, untriedSources } from './situation.ts';
 
-export interface Decision {
+export interface Decision extends Pick<Settled, 'waiting' | 'setAside'> {
   readonly memory: GateMemory;
   readonly service: Service;
   readonly served: readonly ServedMember[];
   readonly offers: readonly Offer[];
   readonly holds: readonly Hold[];
-  /** The hold that this decision let through. */
-  readonly released?: { readonly hold: Hold; readonly by: 'operator' | 'time' };
-  readonly lagging?: Selection['lagging'];
-  readonly postponed?: Selection['postponed'];
-  /** There is a table to serve, but a source that has not been tried yet may change it. */
-  readonly waiting?: boolean;
-  /** Seconds after which time alone may change the decision. Zero if it has changed what holds are judged by. */
+  /** The holds that this decision let through. */
+  readonly released: ReadonlyArray<{ readonly hold: Hold; readonly by: ReleasedBy }>;
+  /** The holds that this decision rejected. */
+  readonly rejected: readonly Hold[];
+  /** The keys of the sources that must be read again before time can release their hold. */
+  readonly reread: readonly string[];
+  /** Seconds after which time alone may change the decision. */
   readonly validFor: number;
 }
 
-/** How long the first table waits for sources that have not been tried. */
-export const START_SECONDS = 10;
 const REVIEW_SECONDS = 60;
 
-/**
- * While a loss in steps is held, the reference (see recent-updates.ts) stays where it is. Otherwise the earlier steps
- * would age out of it, and the held table would pass without a release.
- */
-function isPinned({ timers }: GateMemory): boolean {
-  return timers.some(({ checks }) => checks.includes('loss-in-steps'));
+/** A rollback puts earlier readings back. The sources that they lack are then successors, to be judged as such. */
+function afterRollback(memory: GateMemory, { order }: GateInput): GateMemory {
+  if (order?.kind !== 'rollback' || sameTables(memory.served, order.members)) return memory;
+  const dropped = exchange(memory.served, [], order.members);
+  const settled = memory.settled.filter((key) => !dropped.some((member) => member.key === key));
+  return { ...memory, served: order.members, settled, updates: [] };
 }
 
-/** The memory once time and the order have had their effect on it. Holds are dealt with later. */
-function updated(memory: GateMemory, { policy, order, now }: GateInput): GateMemory {
-  const updates = isPinned(memory) ? memory.updates : stillRecent(memory.updates, policy, now.steady);
-  return {
+/** The memory once time has had its effect on it, and any order that needs no hold. */
+function updated(memory: GateMemory, input: GateInput): GateMemory {
+  const { policy, order, now } = input;
+  const { freeze, rejections } = memory.orders;
+  const aged = {
     ...memory,
-    served: order?.kind === 'rollback' ? order.members : memory.served,
-    updates: order?.kind === 'rollback' ? [] : updates,
-    freeze: nextFreeze(memory.freeze, order, now.steady),
-    rejections: stillStanding(memory.rejections, now.steady),
+    updates: stillRecent(memory, policy, now.steady),
+    releases: memory.releases.filter(({ at }) => now.steady < at + DAY),
+    orders: {
+      freeze: nextFreeze(freeze, order, now.steady),
+      rejections: rejections.filter((rejection) => now.steady < endOfRejection(rejection)),
+    },
   };
+  return afterRollback(aged, input);
 }
 
-function isTakenOut({ key }: Member, sources: Situation['sources']): boolean {
-  return key !== ROLLBACK_KEY && !isConfigured(key, sources);
+function withTimers({ situation: { memory }, waiting }: Settled, holds: readonly Hold[]): GateMemory {
+  const timers = holds.map(({ key, since, checks, wait }): HoldTimer => ({ key, since, checks, wait }));
+  // A candidate that waits has not been judged, so its timer stays.
+  const unjudged = waiting ? memory.timers.filter(({ key }) => !holds.some((hold) => hold.key === key)) : [];
+  return { ...memory, timers: [...timers, ...unjudged] };
 }
 
-/** Whether the first table should wait for a source that has not been tried, and that would come before it or join it. */
-function awaitsSource({ context, sources, offers, served }: Situation, { passed }: Selection): boolean {
-  const { combine, onStale } = context.policy;
-  const restored = served.length > 0 && (onStale === 'keep' || served.every(({ freshness }) => freshness.fresh));
-  const [chosen] = passed ?? (restored ? served.map(({ member }) => member) : []);
-  const place = sources.findIndex(({ location }) => location.key === chosen?.key);
-  return sources
-    .slice(0, combine === 'failover' && place >= 0 ? place : undefined)
-    .filter((source) => source.up === undefined && (source.isNew || !restored))
-    .some((source) => !offers.some((offer) => offer.source === source && offer.freshness.fresh));
+/** Notes for each rejection whether any source still gives it, be that source in use or not. */
+function* watchRejections(situation: Situation, holds: readonly Hold[]): Steps<Rejection[]> {
+  const { memory, offers, policy, now } = situation;
+  const { served, orders } = memory;
+  const candidates = offers
+    .filter(({ freshness }) => freshness.fresh)
+    .map(({ member }) => exchange(policy.combine === 'union' ? served : [], [member]));
+  const given = new Set<Rejection>();
+  for (const members of [...candidates, ...holds.map((hold) => hold.members)])
+    for (const rejection of yield* repeatedRejections(orders.rejections, served, members, situation))
+      given.add(rejection);
+  return orders.rejections.map((one) => ({
+    ...one,
+    stoppedAt: given.has(one) ? undefined : (one.stoppedAt ?? now.steady),
+  }));
 }
 
-/**
- * Whether routers would go from a fresh table to an export that the last run kept from them, before its source has been
- * tried in this one. The source may have been mended since.
- */
-function bringsSavedExport({ sources, offers, served }: Situation, { passed = [] }: Selection): boolean {
-  const canStay = ({ member, freshness }: ServedMember): boolean => freshness.fresh && !isTakenOut(member, sources);
-  if (served.length === 0 || !served.every(canStay)) return false;
-  return offers.some(
-    ({ source, member }) =>
-      source.up === undefined && passed.includes(member) && !served.some((own) => own.member.table === member.table),
-  );
-}
-
-function rememberSources(
-  { offers }: Situation,
-  held: ReadonlyArray<{ key: string }>,
-  memory: GateMemory,
-): Map<string, SourceMemory> {
+function rememberSources({ offers, memory }: Situation, timers: readonly HoldTimer[]): Map<string, SourceMemory> {
   return new Map(
     offers.map(({ member: { key, dated }, freshness: { timestamp } }) => {
-      const lastGood = held.some((hold) => hold.key === key)
+      const lastGood = timers.some((timer) => timer.key === key)
         ? memory.sources.get(key)?.lastGood
         : { records: sizeOf(dated.table), timestamp };
       return [key, { offer: dated, lastGood }];
@@ -100,134 +91,99 @@ function rememberSources(
   );
 }
 
-interface Holds extends Pick<Decision, 'holds' | 'released'> {
-  readonly rejections: readonly Rejection[];
-}
-
-/** Makes a hold of each candidate that was passed over, and rejects or releases as the order and the time say. */
-function* settleHolds(selection: Selection, situation: Situation, memory: GateMemory, input: GateInput): Steps<Holds> {
-  const { order, policy, now } = input;
-  const mayWait = !selection.covered && !memory.freeze;
-  const make = function* (rejections: readonly Rejection[]): Steps<Hold[]> {
-    const holds: Hold[] = [];
-    for (const one of selection.passedOver)
-      holds.push(yield* holdOf(one, { timers: memory.timers, rejections }, mayWait, situation, now.steady));
-    return holds;
-  };
-  let { rejections } = memory;
-  let all = yield* make(rejections);
-  if (order?.kind === 'reject') {
-    const named = all.filter(({ id }) => order.ids.includes(id));
-    rejections = yield* withRejected(rejections, named);
-    // Made again, or a hold whose time is up would be released by the very decision that rejects it.
-    all = yield* make(rejections);
-  }
-  const ordered = order?.kind === 'release' ? all.find(({ id }) => id === order.id) : undefined;
-  const hold = ordered ?? all.find((one) => isDue(one, situation, now.steady));
-  if (!hold) return { holds: all, rejections };
-  const overruled = yield* rejectionsOf(hold, rejections);
-  return {
-    // With failover, the sources after the released one are not candidates any more.
-    holds: policy.combine === 'failover' ? all.slice(0, all.indexOf(hold)) : all.filter((one) => one !== hold),
-    released: { hold, by: ordered ? 'operator' : 'time' },
-    rejections: rejections.filter((rejection) => !overruled.includes(rejection)),
-  };
-}
-
-function* updatesAfter(
-  updates: readonly RecentUpdate[],
-  old: readonly Member[],
-  members: readonly Member[],
-  { policy, now }: GateInput,
-): Steps<readonly RecentUpdate[]> {
-  if (policy.maxDrop === undefined) return [];
-  if (old.length === 0 || sameTables(old, members)) return updates;
-  const delta = yield* deltaBetween(yield* unionOf(...tablesOf(old)), yield* unionOf(...tablesOf(members)));
-  return yield* withUpdate(updates, delta, policy, now.steady);
-}
-
 function secondsUntilChange(
-  { memory, served, offers, holds, lagging }: Omit<Decision, 'validFor'>,
-  { policy, now }: GateInput,
+  { memory, served, offers, holds, setAside }: Omit<Decision, 'validFor'>,
+  input: GateInput,
 ): number {
+  const { policy, now } = input;
   const dates = [...served, ...offers].flatMap(({ freshness }) => [freshness.staleAt, freshness.servedUntil]);
   const moments = [
-    ...holds.flatMap(({ releaseAt }) => releaseAt ?? []),
-    memory.freeze?.until ?? Number.POSITIVE_INFINITY,
-    ...memory.rejections.map(endOfRejection),
-    ...memory.updates.slice(0, 1).map(({ until }) => until + referencePeriod(policy)),
+    ...holds.map(({ releaseAt }) => releaseAt),
+    ...untriedSources(input).map(({ openedAt }) => openedAt + START_SECONDS),
+    ...memory.orders.rejections.map(endOfRejection),
+    ...memory.updates.map(({ until }) => until + recentPeriod(policy)),
+    ...memory.releases.map(({ at }) => at + DAY),
+    memory.orders.freeze?.until,
+    memory.unconfirmedUntil,
   ];
   const waits = [
     ...dates.map((date) => date - now.wall),
-    ...moments.map((moment) => moment - now.steady),
+    ...moments.map((moment = Number.POSITIVE_INFINITY) => moment - now.steady),
     // Expiry in a table that routers do not get can change whether it is held, or gives way to a newer one.
-    holds.length + (lagging?.size ?? 0) > 0 ? REVIEW_SECONDS : 0,
+    holds.length + setAside.size > 0 ? REVIEW_SECONDS : 0,
     memory.run ? untilExpiryBatch(memory.run, policy, now) : 0,
   ];
   return Math.min(...waits.filter((seconds) => seconds > 0));
 }
 
+interface Outcome extends Pick<Decision, 'holds' | 'released' | 'rejected'> {
+  readonly settled: Settled;
+}
+
+/** Settles what passes, and then rejects and releases holds as the order and the time say. */
+function* resolveHolds(input: GateInput, memory: GateMemory): Steps<Outcome> {
+  const { order } = input;
+  let settled = yield* settle(input, memory);
+  let holds = yield* makeHolds(settled);
+  const named = holds.filter(({ id }) => order && 'ids' in order && order.ids.includes(id));
+  const rejected = order?.kind === 'reject' ? named : [];
+  // A rejection is applied before the timers are looked at, so that it wins over one that is due.
+  if (rejected.length > 0) {
+    const next = withTimers(settled, holds);
+    const rejections = [...next.orders.rejections];
+    for (const hold of rejected)
+      if (!hold.rejected || !rejections.some(({ id }) => id === hold.id))
+        rejections.push(...(yield* rejectionsFor(hold, settled.situation)));
+    settled = yield* settle(input, { ...next, orders: { ...next.orders, rejections } });
+    holds = yield* makeHolds(settled);
+  }
+  const released: Array<Decision['released'][number]> = [];
+  for (;;) {
+    const { situation } = settled;
+    const left = holds.filter(({ key }) => !released.some(({ hold }) => hold.key === key));
+    // By source, since releasing one member of a union changes the IDs of the others.
+    const ordered = left.find(({ key }) => order?.kind === 'release' && named.some((hold) => hold.key === key));
+    const hold = ordered ?? left.find((one) => dueness(one, situation).due);
+    if (!hold) return { settled, holds, released, rejected };
+    const by = ordered ? 'operator' : 'time';
+    released.push({ hold, by });
+    settled = yield* release(hold, by, { ...situation, memory: withTimers(settled, holds) });
+    holds = yield* makeHolds(settled);
+  }
+}
+
 export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> {
   const { policy, sources, now } = input;
-  const memory = updated(earlier, input);
-  const situation = yield* situationOf(input, memory);
-  const { context, offers, starting } = situation;
-  const old = situation.served.map(({ member }) => member);
+  const { settled, holds, released, rejected } = yield* resolveHolds(input, updated(earlier, input));
+  const { situation, setAside } = settled;
+  const { served, offers } = situation;
+  const memory = withTimers(settled, holds);
 
-  // An update must not slip through while the routes that it would hurt are still being read.
-  const paused = input.routes === 'loading' && policy.maxNewlyInvalid !== undefined && old.length > 0;
-  const select = policy.combine === 'union' ? selectByUnion : selectByFailover;
-  const selected: Selection = paused ? { passedOver: [] } : yield* select(situation);
-  const startLeft = input.startedAt + START_SECONDS - now.steady;
-  const deferred = startLeft > 0 && bringsSavedExport(situation, selected);
-  const selection = deferred ? { ...selected, passed: undefined } : selected;
-  if (starting && !memory.freeze && startLeft > 0 && awaitsSource(situation, selection)) {
-    const waiting = selection.passed !== undefined || old.length > 0;
-    const kept = { ...memory, sources: rememberSources(situation, selection.passedOver, memory), served: old };
-    return { memory: kept, service: 'nothing', served: [], offers, holds: [], waiting, validFor: startLeft };
-  }
-
-  const { holds, released, rejections } = yield* settleHolds(selection, situation, memory, input);
-  const members = released?.hold.members ?? selection.passed ?? old;
-  const unchanged = sameTables(earlier.served, members);
-
-  // After a restart, the table of a source that was taken out is served only while it is frozen or its successor held.
-  const removed = members.some((member) => isTakenOut(member, sources));
-  const served =
-    starting && removed && holds.length === 0 && !memory.freeze ? [] : yield* withFreshness(members, input);
-  const anyStaleOffer = offers.some(({ freshness }) => !freshness.fresh);
-  const service = serviceOf(served, anyStaleOffer, memory.run, policy, now);
+  const wanted = serviceOf(
+    served,
+    offers.some(({ freshness }) => !freshness.fresh),
+    memory.run,
+    policy,
+    now,
+  );
+  // What was saved may have gone stale while the cache was down, and the sources may well have better.
+  const early = !memory.run && (wanted === 'refused' || wanted === 'empty') && untriedSources(input).length > 0;
+  const service = early ? 'nothing' : wanted;
   const run =
     service === 'fresh' || service === 'stale'
-      ? yield* nextRun(memory.run, served, unchanged, context, now)
+      ? yield* nextRun(memory.run, served, sameTables(earlier.served, memory.served), situation, now)
       : memory.run && { ...memory.run, candidate: undefined };
-  const timers = paused
-    ? memory.timers
-    : holds.map(({ key, checks, since, waitingSince, first, forRoutes }) => ({
-        key,
-        checks,
-        since,
-        waitingSince,
-        first,
-        forRoutes,
-      }));
-  const next = {
-    sources: rememberSources(situation, paused ? timers : holds, memory),
-    served: members,
-    updates: released ? [] : yield* updatesAfter(memory.updates, old, members, input),
-    timers,
-    freeze: memory.freeze,
-    rejections: paused ? rejections : yield* afterHolds(rejections, holds, situation, now.steady),
+
+  const isSettled = memory.served.every(({ key }) => isConfigured(key, input));
+  const next: GateMemory = {
+    ...memory,
+    sources: rememberSources(situation, memory.timers),
+    settled: isSettled ? sources.map(({ location }) => location.key) : memory.settled,
+    orders: { ...memory.orders, rejections: yield* watchRejections(situation, holds) },
     run,
   };
-  const { lagging, postponed } = selection;
-  const decision = { memory: next, service, served, offers, holds, released, lagging, postponed };
-  // Holds and lagging sources were judged by the old table, reference and rejections, so decide again if those changed.
-  const outdated =
-    released !== undefined ||
-    (!unchanged && holds.length + (lagging?.size ?? 0) > 0) ||
-    (!isPinned(next) && stillRecent(next.updates, policy, now.steady) !== next.updates) ||
-    input.order?.kind === 'reject';
-  const seconds = Math.min(secondsUntilChange(decision, input), deferred ? startLeft : Number.POSITIVE_INFINITY);
-  return { ...decision, validFor: outdated ? 0 : seconds };
+  const reread = holds.flatMap((hold) => dueness(hold, situation).reread);
+  const waiting = settled.waiting || (early && served.length > 0);
+  const decision = { memory: next, service, served, offers, holds, released, rejected, reread, waiting, setAside };
+  return { ...decision, validFor: secondsUntilChange(decision, input) };
 }

@@ -1,142 +1,158 @@
 // A hold is a candidate that the gate keeps from routers. Each decision makes it anew; only its timer is remembered.
 
 import { createHash } from 'node:crypto';
-import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
+import { type Delta, deltaBetween, digestOf, isEmptyDelta } from '../table/delta.ts';
 import { sizeOf, type Table, vrpCount } from '../table/table.ts';
-import { candidateOf, type Member, tablesOf } from './candidate.ts';
-import { allHarms, describeHarm, type Harm, harmOf } from './checks.ts';
-import { ROLLBACK_KEY } from './orders.ts';
-import { type Rejection, rejectionsOf } from './rejections.ts';
-import type { PassedOver, Situation } from './selection.ts';
+import { exchange, type Member, tableFrom } from './candidate.ts';
+import { describeHarms, strandedBy } from './checks.ts';
+import { doubtsThatHold } from './doubts.ts';
+import { awaitsRoutes, comparisonOf, harmsBetween } from './judges.ts';
+import type { GateMemory, HoldTimer } from './memory.ts';
+import { type Rejection, repeatedRejections, withoutReleased } from './orders.ts';
+import { DAY } from './policy.ts';
+import type { HeldMove } from './selection.ts';
+import { changeOfRecords, type Settled, settle } from './settle.ts';
+import { type Situation, untriedSources } from './situation.ts';
 
-/** Its moments are in steady time (see runtime/now.ts). */
-export interface HoldTimer {
-  /** The source that is the cause. */
-  readonly key: string;
-  /** The checks that it failed at the last decision. */
-  readonly checks: ReadonlyArray<Harm['check']>;
-  readonly since: number;
-  /** Since when routers have had no better candidate. Undefined while time is not to release the hold. */
-  readonly waitingSince: number | undefined;
-  /** The candidate that the hold began with. */
-  readonly first: readonly Member[];
-  /** With --bmp: when routes were last seen to be a cause. It is kept for as long as they cannot all be judged. */
-  readonly forRoutes?: 'before-restart' | 'in-this-run';
-}
-
-export interface Hold extends HoldTimer, PassedOver {
-  /** Names the held records of this source. It stays the same if they are read again, even after a restart. */
+export interface Hold extends HeldMove, HoldTimer {
+  /** Names what its release would do. It stays the same for as long as that does, even across a restart. */
   readonly id: string;
   readonly reason: string;
   /** How many records the held export has. */
   readonly records: number;
-  /** What routers have and what they would get, under the same rules and at the same time. */
+  /** What routers have, and what they would get from its release and all that follows from that. */
   readonly before: Table;
   readonly after: Table;
-  /** An operator has rejected it, or one like it. */
+  /** It has most of the changes of some rejection. */
   readonly rejected: boolean;
-  /** When time releases it, in steady time, if it ever does. */
+  /** From when on time releases it, in steady time, if it ever does. */
   readonly releaseAt: number | undefined;
 }
 
-const HASHED_WORDS = 256 * 1024;
+export type ReleasedBy = 'operator' | 'time';
 
-const digestOf = remembered(function* ({ ipv4, ipv6, routerKeys, aspas }: Table): Steps<string> {
-  const hash = createHash('sha256').update(`${ipv4.size} ${ipv6.size}`);
-  for (const { words } of [ipv4, ipv6]) {
-    for (let at = 0; at < words.length; at += HASHED_WORDS) {
-      hash.update(words.subarray(at, at + HASHED_WORDS));
-      yield;
-    }
-  }
-  for (const [index, record] of [...routerKeys, ...aspas].entries()) {
-    hash.update(
-      'ski' in record ? `${record.asn} ${record.ski} ${record.spki};` : `${record.customer} ${record.providers};`,
-    );
-    if (index % 1024 === 0) yield;
-  }
-  return hash.digest('hex');
-});
+/** Each can be as large as a table. An older one no longer lets its cure through. */
+const MOST_RELEASES = 4;
 
-function reasonOf({ key, harm }: PassedOver, own: Member | undefined, { context, served }: Situation): string {
-  const effects = describeHarm(harm);
-  if (!own)
-    return `${key === ROLLBACK_KEY ? 'going back to the sources' : 'leaving it out of the union'} would ${effects}`;
-  if (harm.check === 'empty' && vrpCount(own.table) > 0)
+/** What the move itself would change for routers. */
+function* changeOf({ members }: HeldMove, situation: Situation): Steps<Delta> {
+  return yield* deltaBetween(
+    yield* tableFrom(situation.memory.served, situation),
+    yield* tableFrom(members, situation),
+  );
+}
+
+/** Lets the move through, and then whatever passes against the new table. */
+export function* release(move: HeldMove, by: ReleasedBy, situation: Situation): Steps<Settled> {
+  const { memory, now } = situation;
+  const overruled = memory.served.length > 0 && move.harms.some(({ faults }) => faults);
+  const latest = overruled ? [{ at: now.steady, change: yield* changeOfRecords(memory.served, move.members) }] : [];
+  const leaving = memory.served.filter(({ key }) => !move.members.some((member) => member.key === key));
+  // The other waits of a union go on. They are now measured from the table with this change in it.
+  const rebased = ({ wait, ...timer }: HoldTimer): HoldTimer => ({
+    ...timer,
+    wait: wait && { ...wait, first: exchange(wait.first, move.coming, leaving) },
+  });
+  const others = memory.timers.filter(({ key }) => key !== move.key);
+  const next: GateMemory = {
+    ...memory,
+    served: move.members,
+    updates: [],
+    releases: [...latest, ...memory.releases].slice(0, MOST_RELEASES),
+    unconfirmedUntil: by === 'time' ? now.steady + DAY : undefined,
+    timers: situation.policy.combine === 'union' ? others.map(rebased) : others,
+    orders: {
+      ...memory.orders,
+      rejections: yield* withoutReleased(memory.orders.rejections, yield* changeOf(move, situation)),
+    },
+  };
+  return yield* settle(situation, next);
+}
+
+/** One for each check that the hold fails. If it fails none, one with all its changes, unless it is rejected already. */
+export function* rejectionsFor(hold: Hold, situation: Situation): Steps<Rejection[]> {
+  const faults = hold.harms.flatMap((harm) => harm.faults ?? []);
+  if (faults.length === 0 && !hold.rejected) faults.push(yield* changeOf(hold, situation));
+  return faults.filter((changes) => !isEmptyDelta(changes)).map((changes) => ({ id: hold.id, changes }));
+}
+
+function describeHold({ key, harms }: HeldMove, own: Member | undefined, { policy, memory }: Situation): string {
+  const effects = describeHarms(harms);
+  if (!own) return `leaving it out of the union would ${effects}`;
+  if (harms[0].check === 'empty' && vrpCount(own.table) > 0)
     return 'it joins the union together with another source, whose export has no VRPs';
-  if (harm.check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
-  const other =
-    context.policy.combine === 'failover' &&
-    served.find(({ member }) => member.key !== key && member.key !== ROLLBACK_KEY);
-  return `${other ? `taking over from ${other.member.name}` : 'it'} would ${effects}`;
+  if (harms[0].check === 'empty') return sizeOf(own.table) > 0 ? 'the export has no VRPs' : 'the export is empty';
+  const other = policy.combine === 'failover' && memory.served.find((member) => member.key !== key);
+  return `${other ? `taking over from ${other.name}` : 'it'} would ${effects}`;
 }
 
-/** Leaving a source out of a union has no table of its own, so it is named by the tables that would remain. */
-function* idOf({ key, members, coming }: PassedOver): Steps<string> {
-  const hash = createHash('sha256').update(key);
-  for (const { dated } of coming.length > 0 ? coming : members) hash.update(` ${yield* digestOf(dated.table)}`);
-  return hash.digest('hex').slice(0, 8);
-}
-
-/** Whether a candidate does harm that the one which its hold began with did not, so that the wait must start again. */
-function* isWorse({ members, coming, harm }: PassedOver, { first }: HoldTimer, situation: Situation): Steps<boolean> {
-  const { context, judge } = situation;
-  if (yield* harmOf({ members: first }, members, context, coming)) return true;
+/** Whether a candidate does harm that the one which its wait began with did not, so that the wait must start again. */
+function* isWorse(move: HeldMove, first: readonly Member[], situation: Situation): Steps<boolean> {
+  if ((yield* harmsBetween(first, move, situation)).length > 0) return true;
+  if (!move.harms.some(({ check }) => check === 'stranded')) return false;
   // A mere addition can be worse too: a provider's VRP that comes back strands the customers' that are still missing.
-  const stranded = (of: Harm | undefined): number => allHarms(of).find((one) => one.stranded)?.stranded ?? 0;
-  return stranded(harm) > 0 && stranded(harm) - stranded(yield* judge(first, [])) > (context.policy.maxStranded ?? 0);
+  const before = yield* tableFrom(situation.memory.served, situation);
+  const stranded = function* (members: readonly Member[]): Steps<number> {
+    return vrpCount(yield* strandedBy(yield* comparisonOf(situation, before, yield* tableFrom(members, situation))));
+  };
+  return (yield* stranded(move.members)) - (yield* stranded(first)) > (situation.policy.maxStranded ?? 0);
 }
 
-function forRoutesOf(harm: Harm, earlier: HoldTimer | undefined, { context }: Situation): HoldTimer['forRoutes'] {
-  if (!context.live) return undefined;
-  if (allHarms(harm).some(({ check, unproven }) => check === 'routes' && !unproven)) return 'in-this-run';
-  return harm.unproven || context.live.doubts.length > 0 ? earlier?.forRoutes : undefined;
+/** No amount of waiting makes an empty table right, nor one that turns the routes of whole blocks invalid. */
+function needsOperator({ harms }: HeldMove, { memory }: Situation): boolean {
+  return harms.some(({ check }) => check === 'empty' || (check === 'sweeping' && memory.served.length > 0));
 }
 
-/** `mayWait` says that routers have no other fresh table to get, and that nothing is frozen. */
-export function* holdOf(
-  passedOver: PassedOver,
-  { timers, rejections }: { readonly timers: readonly HoldTimer[]; readonly rejections: readonly Rejection[] },
-  mayWait: boolean,
-  situation: Situation,
-  now: number,
-): Steps<Hold> {
-  const { key, members, coming, harm } = passedOver;
-  const { context, served } = situation;
-  const { holdFor } = context.policy;
+function* makeHold(move: HeldMove, { situation, covered }: Settled): Steps<Hold> {
+  const { key, members, harms } = move;
+  const { memory, policy, now } = situation;
   const own = members.find((member) => member.key === key);
-  const earlier = timers.find((timer) => timer.key === key);
-  const timer = earlier && !(yield* isWorse(passedOver, earlier, situation)) ? earlier : undefined;
-  const { table: before } = yield* candidateOf(tablesOf(served.map(({ member }) => member)), context);
-  const { table: after } = yield* candidateOf(tablesOf(members), context);
-  const rejected =
-    harm.check === 'rejected' || (yield* rejectionsOf({ key, coming, harm, before, after }, rejections)).length > 0;
-  const waitingSince = mayWait && !rejected && harm.check !== 'empty' ? (timer?.waitingSince ?? now) : undefined;
+  const earlier = memory.timers.find((timer) => timer.key === key);
+  const rejected = (yield* repeatedRejections(memory.orders.rejections, memory.served, members, situation)).length > 0;
+  const waits = !covered && !rejected && !memory.orders.freeze && !needsOperator(move, situation);
+  const goesOn = waits && earlier?.wait && !(yield* isWorse(move, earlier.wait.first, situation));
+  const wait = goesOn ? earlier.wait : waits ? { since: now.steady, first: members } : undefined;
+  const checks = new Set(harms.filter(({ faults }) => faults).map(({ check }) => check));
+  if (earlier?.checks.includes('routes') && doubtsThatHold(situation, true).length > 0) checks.add('routes');
+  const before = yield* tableFrom(memory.served, situation);
+  const { served: outcome } = (yield* release(move, 'operator', situation)).situation.memory;
+  const after = yield* tableFrom(outcome, situation);
+  const following = outcome.filter(({ dated }) => !members.some((member) => member.dated.table === dated.table));
+  const also =
+    following.length > 0 ? `; if it is released, ${following.map(({ name }) => name).join(' and ')} passes too` : '';
+  const effect = yield* digestOf(yield* deltaBetween(before, after));
   return {
-    ...passedOver,
-    id: yield* idOf(passedOver),
-    reason: reasonOf(passedOver, own, situation),
+    ...move,
+    id: createHash('sha256').update(`${key} ${effect}`).digest('hex').slice(0, 8),
+    reason: describeHold(move, own, situation) + also,
     records: own ? sizeOf(own.table) : 0,
     before,
     after,
     rejected,
-    checks: allHarms(harm).map(({ check }) => check),
-    since: timer?.since ?? now,
-    first: timer?.first ?? members,
-    forRoutes: forRoutesOf(harm, earlier, situation),
-    waitingSince,
-    releaseAt: waitingSince === undefined || holdFor === undefined ? undefined : waitingSince + holdFor,
+    checks: [...checks],
+    since: earlier?.since ?? now.steady,
+    wait,
+    releaseAt: wait && policy.holdFor !== undefined ? wait.since + policy.holdFor : undefined,
   };
 }
 
+export function* makeHolds(settled: Settled): Steps<Hold[]> {
+  const holds: Hold[] = [];
+  for (const move of settled.held) holds.push(yield* makeHold(move, settled));
+  return holds;
+}
+
 /**
- * Whether --hold-for releases this hold now. It does so only while every source whose table it would let through still
- * gives that table, since a source that cannot be read may be under repair.
+ * Whether --hold-for releases the hold now. It does so only if each source whose table it would let through has been read
+ * again and still gives that table. `reread` has the keys of those that have yet to be read.
  */
-export function isDue({ coming, releaseAt }: Hold, { offers }: Situation, now: number): boolean {
-  if (releaseAt === undefined || now < releaseAt) return false;
-  return offers
-    .filter(({ member }) => coming.includes(member))
-    .every(({ source, ignored }) => source.up === true && !ignored);
+export function dueness({ coming, releaseAt }: Hold, situation: Situation): { due: boolean; reread: string[] } {
+  const unread = awaitsRoutes(situation) || untriedSources(situation).length > 0;
+  if (releaseAt === undefined || situation.now.steady < releaseAt || unread) return { due: false, reread: [] };
+  const offers = situation.offers.filter(({ member }) => coming.some(({ key }) => key === member.key));
+  const reread = offers
+    .filter(({ source: { up, latest, openedAt } }) => up && (!latest || latest.readAt < Math.max(releaseAt, openedAt)))
+    .map(({ member }) => member.key);
+  return { due: reread.length === 0 && offers.every(({ source, ignored }) => source.up && !ignored), reread };
 }

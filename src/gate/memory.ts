@@ -1,10 +1,12 @@
+// What one decision hands to the next. Its moments are in steady time (see runtime/now.ts).
+
 import type { DatedTable } from '../sources/dated-table.ts';
+import type { Delta } from '../table/delta.ts';
 import type { Candidate, Member } from './candidate.ts';
-import type { HoldTimer } from './holds.ts';
-import type { Freeze } from './orders.ts';
+import type { CheckName } from './checks.ts';
+import { NO_ORDERS, type StandingOrders } from './orders.ts';
 import type { GatePolicy } from './policy.ts';
 import type { RecentUpdate } from './recent-updates.ts';
-import type { Rejection } from './rejections.ts';
 
 export interface SourceMemory {
   /** The table that it offers, which may be held. */
@@ -13,16 +15,38 @@ export interface SourceMemory {
   readonly lastGood?: { readonly records: number; readonly timestamp: number };
 }
 
-/** What one decision hands to the next. All but `run` survives a restart. */
+/** All that is remembered of a hold. The rest is worked out again at each decision. */
+export interface HoldTimer {
+  /** The source that is the cause. */
+  readonly key: string;
+  readonly since: number;
+  /** The checks that it has failed, and has not been seen to pass since. */
+  readonly checks: readonly CheckName[];
+  /** The wait for --hold-for, with the candidate that it began with. Undefined while time is not to release the hold. */
+  readonly wait?: { readonly since: number; readonly first: readonly Member[] };
+}
+
+/** A release that overruled a check, with what it changed in the sources' records. */
+export interface PastRelease {
+  readonly at: number;
+  readonly change: Delta;
+}
+
+/** All but `run` survives a restart. */
 export interface GateMemory {
   /** By key. */
   readonly sources: ReadonlyMap<string, SourceMemory>;
   /** What routers' table is made from. It stays the baseline while they get No Data, since they may still have it. */
   readonly served: readonly Member[];
+  /** The keys of the sources that were configured when `served` last had no member from any other. */
+  readonly settled: readonly string[];
   readonly updates: readonly RecentUpdate[];
+  /** Those of the last day, the newest first. */
+  readonly releases: readonly PastRelease[];
+  /** Until then, the sources are compared with each other too, since only the end of a wait vouches for the table. */
+  readonly unconfirmedUntil?: number;
   readonly timers: readonly HoldTimer[];
-  readonly freeze?: Freeze;
-  readonly rejections: readonly Rejection[];
+  readonly orders: StandingOrders;
   /** Undefined until this process has served a table. */
   readonly run?: Run;
 }
@@ -33,8 +57,16 @@ export interface Run {
   /** Under which settings that was made, and when, in Unix seconds. */
   readonly policy: GatePolicy;
   readonly madeAt: number;
-  /** When expiry alone last changed it, in steady time. */
+  /** When expiry alone last changed it. */
   readonly lastExpiryBatch: number;
 }
 
-export const NO_MEMORY: GateMemory = { sources: new Map(), served: [], updates: [], timers: [], rejections: [] };
+export const NO_MEMORY: GateMemory = {
+  sources: new Map(),
+  served: [],
+  settled: [],
+  updates: [],
+  releases: [],
+  timers: [],
+  orders: NO_ORDERS,
+};

@@ -27,3 +27,9 @@ export const LEAST_RECORDS = 100;
 export function leastExcessiveLoss(total: number, maxDrop: number): number {
   return Math.max(LEAST_RECORDS, Math.floor((total * maxDrop) / 100) + 1);
 }
+
+/** Seconds. */
+export const DAY = 86_400;
+
+/** How long a source that has not been tried yet can keep an update waiting, in seconds. */
+export const START_SECONDS = 10;

@@ -5,7 +5,7 @@ import type { Steps } from '../runtime/slices.ts';
 import { type Conditions, candidateOf, tablesOf } from './candidate.ts';
 import type { Run } from './memory.ts';
 import type { GatePolicy } from './policy.ts';
-import type { ServedMember } from './selection.ts';
+import type { ServedMember } from './situation.ts';
 
 /** `refused` is No Data because what there is has gone stale, and `nothing` is No Data for want of any table. */
 export type Service = 'fresh' | 'stale' | 'empty' | 'refused' | 'nothing';

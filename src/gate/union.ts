@@ -3,131 +3,125 @@
 
 import type { Steps } from '../runtime/slices.ts';
 import { vrpCount } from '../table/table.ts';
-import type { Member } from './candidate.ts';
-import { ROLLBACK_KEY } from './orders.ts';
-import { isConfigured, type PassedOver, type Selection, type Situation, staleOffers } from './selection.ts';
+import { exchange, type Member, tablesOf } from './candidate.ts';
+import { judge } from './judges.ts';
+import type { HeldMove, Selection } from './selection.ts';
+import { isConfigured, type Situation, staleOffers, untriedSources } from './situation.ts';
+
+const AWAITS_OTHERS =
+  'it joins the union once every source that came in with it has a fresh table; mend those, or take them out';
 
 /** Some validators put router keys and ASPAs in files of their own, and those alone would withdraw every VRP. */
 function suffices(members: readonly Member[], { sources }: Situation): boolean {
   return members.some(({ dated }) => !dated.supplement) || members.length === sources.length;
 }
 
-function isServed(key: string, { served }: Situation): boolean {
-  return served.some(({ member }) => member.key === key);
+/** How the configured sources differ from the settled ones. Those that were put in replace those that were taken out. */
+interface Replacement {
+  readonly takenOut: readonly Member[];
+  /** Keys. There are none unless some member was taken out. */
+  readonly successors: readonly string[];
+  /** What was taken out stays in until each successor has a fresh table, or until it is stale. */
+  readonly staying: readonly Member[];
 }
 
-/** For a served member whose source is gone from the settings: the sources that are still to take its place. */
-function successorsOf({ key }: Member, situation: Situation): string[] {
-  const { sources } = situation;
-  if (isConfigured(key, sources)) return [];
-  return sources
-    .filter(
-      ({ location, replaces }) =>
-        (key === ROLLBACK_KEY || replaces.includes(key)) && !isServed(location.key, situation),
-    )
-    .map(({ location }) => location.key);
+function findReplacement(situation: Situation): Replacement {
+  const { sources, offers, served, memory } = situation;
+  const takenOut = served.filter(({ member }) => !isConfigured(member.key, situation));
+  const successors = (takenOut.length > 0 ? sources : [])
+    .map(({ location }) => location.key)
+    .filter((key) => !memory.settled.includes(key) && !memory.served.some((member) => member.key === key));
+  const ready = successors.every((key) =>
+    offers.some(({ member, freshness }) => member.key === key && freshness.fresh),
+  );
+  return {
+    takenOut: takenOut.map(({ member }) => member),
+    successors,
+    staying: takenOut.filter(({ freshness }) => !ready && freshness.fresh).map(({ member }) => member),
+  };
 }
 
-/** After SIGHUP, a source that was taken out stays in until each of its successors has a fresh table. */
-function awaitingSuccessors(situation: Situation): Member[] {
-  const { offers, served, starting } = situation;
-  const isReady = (key: string): boolean =>
-    offers.some(({ member, freshness }) => member.key === key && freshness.fresh);
-  return served
-    .filter(({ member, freshness }) => !starting && freshness.fresh && member.key !== ROLLBACK_KEY)
-    .map(({ member }) => member)
-    .filter((member) => !successorsOf(member, situation).every(isReady));
-}
-
-/** A source that was taken out and put back has no table to offer until it has been read again. */
-function awaitingOwnSource({ sources, offers, served }: Situation): Member[] {
-  const unread = sources.filter((source) => !offers.some((offer) => offer.source === source));
-  return served
-    .filter(({ member, freshness }) => freshness.fresh && unread.some(({ location }) => location.key === member.key))
-    .map(({ member }) => member);
-}
-
-function wantedMembers(
-  situation: Situation,
-  replaced: readonly Member[],
-  postponed: readonly string[],
-): Member[] | undefined {
-  const awaiting = [...replaced, ...awaitingOwnSource(situation)];
-  const offers = situation.offers.filter(({ member }) => !postponed.includes(member.key));
+function wantedMembers(situation: Situation, { successors, staying }: Replacement): Member[] | undefined {
+  const offers = situation.offers.filter(({ member }) => staying.length === 0 || !successors.includes(member.key));
   const stale = staleOffers(situation);
   const fresh = offers.filter(({ freshness }) => freshness.fresh);
   return [fresh, offers.filter((offer) => fresh.includes(offer) || stale.includes(offer))]
-    .map((some) => [...some.map(({ member }) => member), ...awaiting])
+    .map((some) => [...some.map(({ member }) => member), ...staying])
     .find((members) => suffices(members, situation));
 }
 
-/** One step from the served members towards the wanted ones. It passes or is held as a whole. */
-interface Move {
+interface Step {
   readonly key: string;
   readonly name: string;
-  readonly leaving: readonly Member[];
-  /** Each takes the place of the member with its key, if there is one. */
   readonly coming: readonly Member[];
+  readonly leaving: readonly Member[];
 }
 
 /**
- * Each source has a move of its own, except that a member and its successors move together. Taken apart, the old table
- * would hide what the successors lack.
+ * Each source takes a step of its own, except that a replacement is one step. Taken apart, the old table would hide what
+ * the successors lack.
  */
-function movesOf(old: readonly Member[], wanted: readonly Member[], situation: Situation): Move[] {
-  const unwanted = old.filter((member) => !wanted.some(({ key }) => key === member.key));
-  const succeeds = (next: Member, member: Member): boolean => successorsOf(member, situation).includes(next.key);
-  const entries = wanted.map((own): Move => {
-    const leaving = unwanted.filter((member) => succeeds(own, member));
-    const coming = wanted.filter((next) => next === own || leaving.some((member) => succeeds(next, member)));
-    return { key: own.key, name: own.name, leaving, coming };
+function listSteps(
+  served: readonly Member[],
+  wanted: readonly Member[],
+  { takenOut, successors }: Replacement,
+): Step[] {
+  const unwanted = served.filter((member) => !wanted.some(({ key }) => key === member.key));
+  const replacing = wanted.filter(({ key }) => successors.includes(key));
+  const replaced = replacing.length > 0 ? unwanted.filter((member) => takenOut.includes(member)) : [];
+  const step = ({ key, name }: Member, coming: readonly Member[], leaving: readonly Member[]): Step => ({
+    key,
+    name,
+    coming,
+    leaving,
   });
-  const exits = unwanted
-    .filter((member) => !entries.some(({ leaving }) => leaving.includes(member)))
-    .map((member): Move => ({ key: member.key, name: member.name, leaving: [member], coming: [] }));
-  return [...entries, ...exits];
-}
-
-function afterMove(members: readonly Member[], { leaving, coming }: Move): Member[] {
-  const byKey = new Map([...members, ...coming].map((member) => [member.key, member]));
-  return [...byKey.values()].filter((member) => !leaving.includes(member));
+  return [
+    ...wanted.map((own) => (replacing.includes(own) ? step(own, replacing, replaced) : step(own, [own], []))),
+    ...unwanted.filter((own) => !replaced.includes(own)).map((own) => step(own, [], [own])),
+  ];
 }
 
 export function* selectByUnion(situation: Situation): Steps<Selection> {
-  const { served, sources, judge } = situation;
-  const replaced = awaitingSuccessors(situation);
-  const postponed = replaced.flatMap((member) => successorsOf(member, situation));
-  const wanted = wantedMembers(situation, replaced, postponed);
-  if (!wanted) return { passedOver: [] };
-  if (!(yield* judge(wanted))) return { passed: wanted, passedOver: [], postponed };
+  const { served, sources, memory } = situation;
+  const replacement = findReplacement(situation);
+  const setAside = new Map(
+    replacement.staying.length > 0 ? replacement.successors.map((key) => [key, AWAITS_OTHERS]) : [],
+  );
+  const wanted = wantedMembers(situation, replacement);
+  if (!wanted) return { held: [], waiting: false, setAside };
+  const whole = yield* judge(situation, { members: wanted, coming: wanted });
+  if (whole.kind === 'pass')
+    return { passed: { members: wanted, afresh: whole.afresh }, held: [], waiting: false, setAside };
 
-  let members: readonly Member[] = served.map(({ member }) => member);
-  const pending = new Set(movesOf(members, wanted, situation));
-  let passedOver: PassedOver[] = [];
+  let members = memory.served;
+  let [held, waiting, afresh] = [[] as HeldMove[], whole.kind === 'wait', false];
+  const pending = new Set(listSteps(members, wanted, replacement));
   // One change may make another harmless, so those that remain are tried again.
   for (let tried = 0; tried !== pending.size; ) {
     tried = pending.size;
-    passedOver = [];
-    for (const move of pending) {
-      const { key, name, coming } = move;
-      const next = afterMove(members, move);
-      const harm = yield* judge(next, coming);
-      const hasVrps = next.some(({ table }) => vrpCount(table) > 0);
-      if (!harm && (hasVrps || served.length > 0 || next.length === sources.length)) {
-        members = next;
-        pending.delete(move);
-      } else if (harm && suffices(next, situation)) {
-        passedOver.push({ key, name, members: next, coming, harm });
-      }
+    held = [];
+    for (const step of pending) {
+      const move = { ...step, members: exchange(members, step.coming, step.leaving) };
+      const verdict = yield* judge(situation, move);
+      const hasVrps = move.members.some(({ table }) => vrpCount(table) > 0);
+      waiting ||= verdict.kind === 'wait';
+      if (verdict.kind === 'hold' && suffices(move.members, situation)) held.push({ ...move, harms: verdict.harms });
+      if (verdict.kind !== 'pass' || !(hasVrps || served.length > 0 || move.members.length === sources.length))
+        continue;
+      [members, afresh] = [move.members, verdict.afresh === true];
+      pending.delete(step);
     }
   }
 
-  // One stale table, such as the last good one of a held member, must not make the whole union stale if the others
-  // can do without it.
+  // One stale table, such as the last good one of a held member, must not make the whole union stale if the others can do
+  // without it. They always can if it has no VRPs.
   const stale = [...served, ...situation.offers].flatMap(({ member, freshness }) => (freshness.fresh ? [] : member));
-  for (const member of stale) {
+  for (const member of untriedSources(situation).length > 0 ? [] : stale) {
     const without = members.filter((other) => other !== member);
-    if (members.includes(member) && suffices(without, situation) && !(yield* judge(without, []))) members = without;
+    if (!members.includes(member) || !suffices(without, situation)) continue;
+    const verdict = yield* judge(situation, { members: without, coming: [] });
+    if (verdict.kind === 'pass' || (vrpCount(member.table) === 0 && tablesOf(without).some(vrpCount)))
+      [members, afresh] = [without, verdict.kind !== 'pass' || verdict.afresh === true];
   }
-  return { passed: members.length > 0 ? members : undefined, passedOver, postponed };
+  return { passed: members.length > 0 ? { members, afresh } : undefined, held, waiting, setAside };
 }

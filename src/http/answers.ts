@@ -133,10 +133,32 @@ export interface Held extends Effect {
   readonly trustAnchors: ReadonlyArray<{ readonly name: string; readonly withdrawn: number }>;
 }
 
-export interface Rollback extends Effect {
+export interface Preview extends Effect {
+  readonly digest: string;
+  readonly warnings: readonly string[];
+}
+
+export interface Rollback extends Preview {
   readonly serial: number;
   readonly replacedAt: string | null;
-  readonly warnings: readonly string[];
+}
+
+export interface Release extends Preview {
+  readonly released: readonly string[];
+  readonly unfrozen: boolean;
+}
+
+export interface Warning {
+  readonly code: string;
+  readonly subject: string;
+  readonly text: string;
+}
+
+export interface Nearness {
+  readonly check: string;
+  readonly count: number;
+  readonly limit: number;
+  readonly of: string;
 }
 
 export interface Freeze {
@@ -153,10 +175,12 @@ export interface Outcome {
 export interface Released extends Outcome {
   readonly released: readonly string[];
   readonly unfrozen?: boolean;
+  readonly warnings?: readonly string[];
 }
 
 export interface Rejected extends Outcome {
   readonly rejected: readonly string[];
+  readonly effect?: string;
 }
 
 export interface Frozen extends Outcome {
@@ -224,6 +248,8 @@ export interface Status {
   readonly reason: string | null;
   readonly ready: boolean;
   readonly routersGet: string;
+  readonly warnings: readonly Warning[];
+  readonly checks: ReadonlyArray<Nearness & { readonly time: string }>;
   readonly host: string;
   readonly time: string;
   readonly version: string;

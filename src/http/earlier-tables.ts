@@ -1,7 +1,7 @@
 // The tables of earlier serials. Each takes a pass over the served table and as much memory again.
 
 import type { FastifyReply } from 'fastify';
-import { datesAt, snapshotKnowing } from '../cache/history.ts';
+import { snapshotKnowing, timestampAt } from '../cache/history.ts';
 import type { Position } from '../protocol/pdu.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
 import type { Steps } from '../runtime/slices.ts';
@@ -39,7 +39,7 @@ export function withTable<Result>(
   const { status } = context.cache;
   const snapshot = asked === undefined ? servedSnapshot(context) : snapshotKnowing(status, asked);
   const serial = asked ?? snapshot.serial;
-  const about = { position: { ...snapshot.position(2), serial }, timestamp: datesAt(status, serial).timestamp };
+  const about = { position: { ...snapshot.position(2), serial }, timestamp: timestampAt(status, serial) };
   const steps = function* (): Steps<Result> {
     return yield* work({ ...about, table: yield* tableAt(snapshot, serial) });
   };

@@ -3,6 +3,7 @@
 import { routesError } from '../cache/route-watch.ts';
 import type { SourceStatus } from '../cache/source-status.ts';
 import type { CacheStatus, Difference } from '../cache/status.ts';
+import { WARNING_CODES } from '../cache/warnings.ts';
 import type { Hold } from '../gate/holds.ts';
 import { ERROR_NAMES } from '../protocol/error-report.ts';
 import { VERSIONS } from '../protocol/pdu.ts';
@@ -134,7 +135,14 @@ const TABLE = [
     'Records left out because they have expired.',
     ({ candidate }) => candidate?.expired,
   ),
-  ofCache('rtrelay_frozen', '1 while an operator has frozen the table.', ({ decision }) => !!decision.memory.freeze),
+  ofCache(
+    'rtrelay_frozen',
+    '1 while an operator has frozen the table.',
+    ({ decision }) => !!decision.memory.orders.freeze,
+  ),
+  ofCache('rtrelay_warnings{code}', 'Warnings in the status.', ({ warnings }) =>
+    WARNING_CODES.map((code) => [code, warnings.filter((warning) => warning.code === code).length]),
+  ),
   ofCache('rtrelay_serial', 'The current serial number.', ({ latest }) => latest?.serial),
   ofCache('rtrelay_updates_total', 'New serials.', ({ updates }) => updates),
   ofCache('rtrelay_data_timestamp_seconds', "What the served data's age counts from.", ({ timestamp }) => timestamp),

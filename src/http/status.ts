@@ -45,11 +45,11 @@ async function tableStatus({ snapshot, candidate, timestamp, staleAt, changedAt 
 
 async function holdStatus(hold: Hold, status: CacheStatus): Promise<Held> {
   const removed = withdrawals(await deltaOf(hold.before, hold.after));
-  const { id, name, harm, reason, since, releaseAt, rejected, records } = hold;
+  const { id, name, harms, reason, since, releaseAt, rejected, records } = hold;
   return {
     id,
     source: name,
-    check: harm.check,
+    check: harms[0].check,
     reason,
     since: isoTime(toWall(since, status.now)),
     releaseAt: time(releaseAt && toWall(releaseAt, status.now)),
@@ -64,7 +64,7 @@ async function holdStatus(hold: Hold, status: CacheStatus): Promise<Held> {
 }
 
 export function freezeStatus({ decision, now }: CacheStatus): Freeze | null {
-  const { freeze } = decision.memory;
+  const { freeze } = decision.memory.orders;
   if (!freeze) return null;
   const { since, until, rolledBackTo = null } = freeze;
   return { since: isoTime(toWall(since, now)), until: time(until && toWall(until, now)), rolledBackTo };
@@ -129,6 +129,7 @@ export async function statusOf({
     reason: reason ?? null,
     ready,
     routersGet,
+    warnings: status.warnings,
     time: isoTime(clock.now() / 1000),
     host: hostname(),
     version: PACKAGE_VERSION,
@@ -143,6 +144,7 @@ export async function statusOf({
     ),
     holds,
     freeze: freezeStatus(status),
+    checks: status.review.nearness.map((nearness) => ({ ...nearness, time: isoTime(nearness.time) })),
     routes: await routesStatus(status),
     bmp: bmp ? bmpStatus(bmp.state) : null,
   };

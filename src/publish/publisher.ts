@@ -29,7 +29,7 @@ export interface PublisherState {
 }
 
 /** What the history is to say of an update. */
-export type Note = Pick<Change, 'cause' | 'fromTimestamp' | 'fromValidUntil'>;
+export type Note = Pick<Change, 'cause' | 'fromTimestamp'>;
 
 const HISTORY_BYTES = 64 * 1024 * 1024;
 const HISTORY_CHANGES = 10_000;

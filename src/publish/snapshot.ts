@@ -28,8 +28,6 @@ export interface Change {
   readonly fromTime?: number;
   /** What the age of the data of `from` counted from, in Unix seconds. */
   readonly fromTimestamp?: number;
-  /** Until when its source had allowed that data to be used, if it had said. */
-  readonly fromValidUntil?: number;
 }
 
 export interface SnapshotData {
@@ -70,6 +68,12 @@ export class Snapshot implements SnapshotData {
     this.history = history;
     this.reused = reused;
     this.full = new Payload({ added: table, removed: EMPTY_TABLE });
+  }
+
+  /** Its serial comes of a release or a rollback, which somebody is waiting to see take effect. */
+  get urgent(): boolean {
+    const kind = this.history.at(-1)?.cause?.kind;
+    return kind === 'release' || kind === 'rollback';
   }
 
   /** Versions must not share a session ID (RFC 8210 section 5.1). */

@@ -68,7 +68,7 @@ export class RouterConnection {
   readonly #session: CacheSession;
   /** For the first query, and later for the close. */
   readonly #deadline: Alarm;
-  /** Pending while no Serial Notify may be sent. */
+  /** Pending while only an urgent Serial Notify may be sent. */
   readonly #quiet: Alarm;
   readonly #stall: StallWatch;
   #state: 'open' | 'closing' | 'closed' = 'open';
@@ -164,7 +164,7 @@ export class RouterConnection {
     const { snapshot, stale } = this.#context.provider;
     const step = this.#session.next(snapshot, stale);
     if (step) return this.#perform(step);
-    const mayNotify = !this.#context.silent && !this.#quiet.pending && !this.#peerEnded;
+    const mayNotify = !this.#context.silent && (!this.#quiet.pending || snapshot?.urgent) && !this.#peerEnded;
     const notify = snapshot && mayNotify && this.#session.notify(snapshot);
     if (notify) return this.#notify(notify);
     this.#working = false;

@@ -4,8 +4,8 @@ import { EventEmitter } from 'node:events';
 import { Operator } from '../cache/operator.ts';
 import { OrderError } from '../cache/order-error.ts';
 import { outside } from '../client/waiting.ts';
-import { START_SECONDS } from '../gate/decide.ts';
 import type { Hold } from '../gate/holds.ts';
+import { START_SECONDS } from '../gate/policy.ts';
 import { atMost, systemClock } from '../runtime/clock.ts';
 import { InputError, TransportError } from '../runtime/errors.ts';
 import { silentLog } from '../runtime/log.ts';
@@ -58,13 +58,13 @@ function heldTableOf({ id, name, reason }: Hold): HeldTable {
   return { id, source: name, reason };
 }
 
-/** Resolves when there is a table or every source has been tried, or when that has taken too long. */
+/** Resolves when one of its sources is being served or every source has been tried, or when that has taken too long. */
 function firstReading({ cache }: Service): Promise<void> {
   let check = (): void => {};
   const settled = new Promise<void>((resolve) => {
     check = () => {
-      const { snapshot, sources } = cache.status;
-      if (snapshot || sources.every(({ up }) => up !== undefined)) resolve();
+      const { sources } = cache.status;
+      if (sources.some(({ active }) => active) || sources.every(({ up }) => up !== undefined)) resolve();
     };
   });
   cache.on('status', check);

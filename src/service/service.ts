@@ -88,8 +88,8 @@ export class Service {
     let bmp: RunningBmp | undefined;
     let service: Service | undefined;
     try {
-      const saved = await store?.open();
-      inputs = await loadInputs(config, sourceOptions.value, saved?.slurm);
+      const opened = await store?.open();
+      inputs = await loadInputs(config, sourceOptions.value, opened?.state?.slurm);
       // Before any table is announced, so that a bad key is the only thing said.
       const keys = await KeyRing.load(config, false);
       if (fixed.bmp) {
@@ -98,10 +98,10 @@ export class Service {
           service?.server.routers.map(({ peer, position }) => ({ address: peer.host, serial: position?.serial })) ?? [];
         bmp = await startBmp(
           { listen: fixed.bmp, allow: fixed.bmpAllow, vrfs: fixed.bmpVrf, clock, log, rtrClients },
-          saved !== undefined,
+          opened?.state !== undefined,
         );
       }
-      const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, live: bmp?.live, store }, saved);
+      const cache = await Cache.start(inputs, { clock, log, history, mirror, routes, live: bmp?.live, store }, opened);
       service = new Service({ cache, bmp }, fixed, { config, keys, sourceOptions }, clock, log);
       await service.#open(listeners);
       return service;

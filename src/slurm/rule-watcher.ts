@@ -4,12 +4,12 @@ import type { Slurm } from '../formats/slurm.ts';
 import { atMost } from '../runtime/clock.ts';
 import { locate, reason } from '../runtime/errors.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
-import { runSliced, runWhole } from '../runtime/slices.ts';
+import { runSliced } from '../runtime/slices.ts';
 import { SLURM_READER } from '../sources/loader.ts';
 import type { Location } from '../sources/location.ts';
 import { openDocument, type SourceOptions } from '../sources/open-source.ts';
 import type { Report, Source, Urgency } from '../sources/source.ts';
-import { type NamedSlurm, Rules } from './rules.ts';
+import { type NamedSlurm, NO_RULES, Rules } from './rules.ts';
 
 export interface SlurmState {
   /** The last good rules. */
@@ -40,7 +40,7 @@ export class RuleWatcher extends EventEmitter<{ change: [] }> {
   #files: readonly WatchedFile[];
   /** The versions of the files that were last compiled, and why that failed, if it did. */
   #compiled: { readonly versions: readonly unknown[]; readonly overlap?: unknown } = { versions: [] };
-  #state: SlurmState = { rules: runWhole(Rules.of([])) };
+  #state: SlurmState = { rules: NO_RULES };
 
   private constructor(files: readonly WatchedFile[], options: SourceOptions) {
     super();

@@ -2,7 +2,7 @@
 
 import type { Filter, Slurm } from '../formats/slurm.ts';
 import { InputError } from '../runtime/errors.ts';
-import { inSteps, type Steps } from '../runtime/slices.ts';
+import { inSteps, runWhole, type Steps } from '../runtime/slices.ts';
 import { TableBuilder } from '../table/builder.ts';
 import { filterTable } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
@@ -186,3 +186,5 @@ export class Rules {
     };
   }
 }
+
+export const NO_RULES = runWhole(Rules.of([]));

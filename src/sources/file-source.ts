@@ -4,9 +4,22 @@ import { Alarm, backoffSeconds, type Clock } from '../runtime/clock.ts';
 import { InputError } from '../runtime/errors.ts';
 import { SingleFlight } from '../runtime/single-flight.ts';
 import { FileWatcher } from './file-watcher.ts';
-import { FILE_TIMEOUT, type Reader, runLoader } from './loader.ts';
+import { EXPORT_READER, FILE_TIMEOUT, type Reader, runLoader, SLURM_READER } from './loader.ts';
 import { takePreloaded } from './preload.ts';
 import type { Source, SourceEvents, Urgency } from './source.ts';
+
+/** Whether the file's format shows where it ends, so that a part of it cannot be taken for the whole. */
+async function hasEndMarker(path: string, reader: Reader<unknown>): Promise<boolean> {
+  if (reader === SLURM_READER) return true;
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(() => undefined);
+  const read = await file?.read(Buffer.alloc(64)).catch(() => undefined);
+  await file?.close();
+  const head = read?.buffer.toString('latin1', 0, read.bytesRead) ?? '';
+  // These are gzip, and then JSON and DER. A list of routes in JSON may have an object on each line.
+  return (
+    head.startsWith('\x1f\x8b') || (reader === EXPORT_READER && /^((\xef\xbb\xbf)?\s*[{[]|0[\x81-\x84])/.test(head))
+  );
+}
 
 /** A file on disk, loaded whenever it changes. */
 export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> implements Source<Content> {
@@ -43,14 +56,16 @@ export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> imp
 
   async #load(): Promise<void> {
     const { signal } = this.#stop;
+    const { regular, signature, unfinished } = await this.#watcher.beforeReading(() =>
+      hasEndMarker(this.#path, this.#reader),
+    );
     const started = performance.now();
-    const { regular, signature, maybeUnfinished } = await this.#watcher.beforeReading();
     this.#retry.cancel();
     try {
       // A pipe would block the thread for good, and could be read only once.
       if (regular === false)
         throw new InputError('invalid-argument', 'it is not a regular file; give the path of the file itself');
-      if (maybeUnfinished) throw new InputError('truncated', 'it is still being written');
+      if (unfinished) throw new InputError('truncated', 'it is still being written');
       const loaded = await (takePreloaded(this.#reader, this.#path, signature) ??
         runLoader(this.#reader, { path: this.#path }, { clock: this.#clock, timeout: FILE_TIMEOUT, signal }));
       signal.throwIfAborted();

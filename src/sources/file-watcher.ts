@@ -5,7 +5,7 @@
 
 import { type FSWatcher, watch } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
@@ -15,16 +15,22 @@ const POLL_MS = 400;
 const EVENT_MS = 5;
 /** How long a change must stand still. A file rewritten in place is probably still being written. */
 const SETTLE_MS = { replaced: 20, inPlace: 200 };
-/** How often a read that was asked for waits that long for a write in place to end. */
-const MOST_WAITS = 25;
+/** Nothing in a CSV file shows that it is whole, so its writer must have left it alone for longer than it would pause. */
+const UNMARKED_MS = 3000;
+/** How long a read that was asked for waits for a write in place to end. */
+const MOST_WAIT_MS = 20_000;
 
 interface Look {
   /** Both undefined if there is no file. */
   readonly inode?: bigint;
   readonly regular?: boolean;
   readonly signature: string;
-  /** It is not a new file, and was written to a moment ago. */
-  readonly maybeUnfinished?: boolean;
+  /** When it was last written to, in Unix milliseconds. */
+  readonly written?: number;
+  /** It was written to well after it was made. */
+  readonly rewritten?: boolean;
+  /** Nothing has been done to it since the last write, whereas a writer that has finished may rename it. */
+  readonly untouched?: boolean;
 }
 
 export async function look(path: string): Promise<Look> {
@@ -36,7 +42,9 @@ export async function look(path: string): Promise<Look> {
       inode: ino,
       regular: found.isFile(),
       signature: `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`,
-      maybeUnfinished: written - made > SETTLE_MS.replaced && Math.abs(Date.now() - written) < SETTLE_MS.inPlace,
+      written,
+      rewritten: written - made > SETTLE_MS.replaced,
+      untouched: ctimeNs === mtimeNs,
     };
   } catch (error) {
     return { signature: reason(error) };
@@ -50,8 +58,10 @@ export class FileWatcher {
   #events: FSWatcher | undefined;
   #reported: Look | undefined;
   #last: Look | undefined;
-  /** The signature that two looks in a row have found. */
-  #stoodStill: string | undefined;
+  /** The file that was last seen, and since when it has been so, on the clock of `performance.now`. */
+  #seen: { readonly signature: string; readonly since: number } | undefined;
+  /** The last that the directory told of this name was that a file was given it, not that the file was written to. */
+  #renamed = false;
   /** A change was seen and is being given time to settle, or a look is under way. */
   #busy = false;
   #stopped = false;
@@ -66,18 +76,31 @@ export class FileWatcher {
 
   /**
    * To be called just before the file is read. That may be at any moment, such as on SIGHUP, so it waits for a write in
-   * place to end. `maybeUnfinished` is set if it has given up. From now on, changes count from the file that it found.
+   * place to end. `unfinished` is set if it has given up. From now on, changes count from the file that it found.
    */
-  async beforeReading(): Promise<Look> {
-    let now = await look(this.#path);
-    const mustWait = (): boolean => now.maybeUnfinished === true && now.signature !== this.#stoodStill;
-    for (let waits = 0; mustWait() && waits < MOST_WAITS && !this.#stopped; waits++) {
-      // In real time, as the file's own times are.
-      await sleep(SETTLE_MS.inPlace);
-      now = await look(this.#path);
+  async beforeReading(hasEndMarker: () => Promise<boolean>): Promise<Look & { readonly unfinished: boolean }> {
+    // In real time, as the file's own times are.
+    for (const began = performance.now(); ; await sleep(SETTLE_MS.inPlace / 4)) {
+      const now = await look(this.#path);
+      const still = this.#standstill(now);
+      const inPlace = now.regular === true && !this.#renamed;
+      const unfinished =
+        inPlace &&
+        ((now.rewritten === true && still < SETTLE_MS.inPlace) ||
+          (now.untouched === true && still < UNMARKED_MS && !(await hasEndMarker())));
+      if (unfinished && !this.#stopped && performance.now() - began < MOST_WAIT_MS) continue;
+      this.#reported = unfinished ? undefined : now;
+      return { ...now, unfinished };
     }
-    this.#reported = mustWait() ? undefined : now;
-    return { ...now, maybeUnfinished: mustWait() };
+  }
+
+  /** For how many milliseconds the file has not changed. Its own time may be from another machine's clock. */
+  #standstill({ signature, written = 0 }: Look): number {
+    if (this.#seen?.signature !== signature) {
+      const age = this.#seen ? 0 : Math.max(Date.now() - written, -SETTLE_MS.inPlace);
+      this.#seen = { signature, since: performance.now() - age };
+    }
+    return performance.now() - this.#seen.since;
   }
 
   stop(): void {
@@ -92,9 +115,10 @@ export class FileWatcher {
     if (this.#stopped) return;
     this.#listen();
     const settled = !this.#last || now.signature === this.#last.signature;
-    if (now.signature === this.#last?.signature) this.#stoodStill = now.signature;
+    this.#standstill(now);
     // A new file that is seen to grow is being written in place too.
     const inPlace = now.inode === this.#last?.inode;
+    if (inPlace && !settled) this.#renamed = false;
     this.#last = now;
     this.#busy = !settled;
     this.#alarm.set(settled ? POLL_MS : SETTLE_MS[inPlace ? 'inPlace' : 'replaced'], () => void this.#check());
@@ -105,7 +129,8 @@ export class FileWatcher {
 
   #listen(): void {
     try {
-      this.#events ??= watch(dirname(this.#path), (event) => {
+      this.#events ??= watch(dirname(this.#path), (event, name) => {
+        if (name === basename(this.#path)) this.#renamed = event === 'rename';
         // Writes to a busy neighbour, such as a log, must not keep us looking.
         if (this.#busy || event !== 'rename') return;
         this.#busy = true;

@@ -8,16 +8,6 @@ import { afterReport, type SourceState, untried } from './source-state.ts';
 
 export type OpenSource = (location: Location) => Source<Export>;
 
-/** The keys of the sources that the saved state names, and of those that its table was made from. */
-export interface LastRun {
-  readonly configured: readonly string[];
-  readonly served: readonly string[];
-}
-
-const NO_RUN: LastRun = { configured: [], served: [] };
-/** A successor that is replaced in its turn hands on the keys that it replaced, so the list needs a bound. */
-const MOST_REPLACED = 1000;
-
 /** The configured sources of tables. It emits `change` whenever `states` is replaced by a report. */
 export class SourceSet extends EventEmitter<{ change: [] }> {
   readonly #time: Timekeeper;
@@ -37,19 +27,12 @@ export class SourceSet extends EventEmitter<{ change: [] }> {
   }
 
   /** Opens every source afresh. One that stays keeps its state. */
-  replace(locations: readonly Location[], open: OpenSource, { configured, served }: LastRun = NO_RUN): void {
+  replace(locations: readonly Location[], open: OpenSource): void {
     this.stop();
-    const isOut = (key: string): boolean => !locations.some((location) => location.key === key);
-    const leaving = this.#states.filter(({ location }) => isOut(location.key));
-    const takenOut = [...configured, ...leaving.flatMap(({ location, replaces }) => [location.key, ...replaces])];
-    // These were taken out during the last run, but still served. Any source that was not served may be a successor.
-    const awaited = served.filter((key) => !configured.includes(key));
+    const openedAt = this.#time.now().steady;
     this.#states = locations.map((location) => {
       const earlier = this.#states.find((state) => state.location.key === location.key);
-      if (earlier) return { ...earlier, location };
-      const isNew = !configured.includes(location.key);
-      const replaces = new Set([...(isNew ? takenOut : []), ...(served.includes(location.key) ? [] : awaited)]);
-      return untried(location, isNew, [...replaces].filter(isOut).slice(0, MOST_REPLACED));
+      return earlier ? { ...earlier, location, openedAt } : untried(location, openedAt);
     });
     this.#sources = locations.map((location, index) => {
       const source = open(location);

@@ -27,10 +27,8 @@ const CAUSE_OF_CODE: Readonly<Record<string, FailureCause | undefined>> = {
 
 export interface SourceState {
   readonly location: Location;
-  /** The last run, or the last settings, did not have it. */
-  readonly isNew: boolean;
-  /** The keys of the sources whose place it takes: those that were taken out when it came in. */
-  readonly replaces: readonly string[];
+  /** When the start or the last reload opened it, in steady time. */
+  readonly openedAt: number;
   /** The last table that it gave in this run. */
   readonly latest?: DatedTable;
   /** Set until it gives another table. */
@@ -50,9 +48,9 @@ export interface SourceState {
   readonly forced?: boolean;
 }
 
-export function untried(location: Location, isNew: boolean, replaces: readonly string[]): SourceState {
+export function untried(location: Location, openedAt: number): SourceState {
   const failures = Object.fromEntries(FAILURE_CAUSES.map((cause) => [cause, 0])) as SourceState['failures'];
-  return { location, isNew, replaces, warnings: [], skipped: 0, loadSeconds: 0, successes: 0, failures };
+  return { location, openedAt, warnings: [], skipped: 0, loadSeconds: 0, successes: 0, failures };
 }
 
 function dateWarnings({ location, latest: earlier }: SourceState, latest: DatedTable, now: Now): string[] {

@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto';
 import { remembered } from '../runtime/remembered.ts';
-import type { Steps } from '../runtime/slices.ts';
+import { inSteps, type Steps } from '../runtime/slices.ts';
 import { subtract, unite } from './merge.ts';
 import { EMPTY_TABLE, sizeOf, type Table } from './table.ts';
 
@@ -53,3 +54,25 @@ export function withdrawals({ added, removed }: Delta): Table {
   const announced = new Set(added.aspas.map((aspa) => aspa.customer));
   return { ...removed, aspas: removed.aspas.filter((aspa) => !announced.has(aspa.customer)) };
 }
+
+/** The changes of `a` that are not in `b`. */
+export function* subtractChanges(a: Delta, b: Delta): Steps<Delta> {
+  return { added: yield* subtract(a.added, b.added), removed: yield* subtract(a.removed, b.removed) };
+}
+
+/** Names a set of changes, whatever the expiry and trust anchor of their records. In hex. */
+export const digestOf = remembered(function* ({ added, removed }: Delta): Steps<string> {
+  const hash = createHash('sha256');
+  for (const { ipv4, ipv6, routerKeys, aspas } of [added, removed]) {
+    hash.update(`${ipv4.size} ${ipv6.size} ${routerKeys.length} ${aspas.length}`);
+    for (const { words } of [ipv4, ipv6])
+      yield* inSteps(0, words.length, (from, to) => hash.update(words.subarray(from, to)));
+    for (const [index, record] of [...routerKeys, ...aspas].entries()) {
+      hash.update(
+        'ski' in record ? `${record.asn} ${record.ski} ${record.spki};` : `${record.customer} ${record.providers};`,
+      );
+      if (index % 1024 === 0) yield;
+    }
+  }
+  return hash.digest('hex');
+});

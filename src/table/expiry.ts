@@ -2,8 +2,9 @@
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { filterTable } from './filter.ts';
-import { type AspaRecord, joinAspas, NEVER } from './records.ts';
+import { type AspaRecord, compareCustomers, compareKeys, joinAspas, NEVER, searchSorted } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
+import { compareRows, type VrpSet } from './vrp-set.ts';
 
 interface ExpirySpan {
   /** Records that have expired. */
@@ -82,4 +83,47 @@ export function* withoutExpired(table: Table, now: number): Steps<Table> {
   const liveEntries = (aspa: AspaRecord): AspaRecord =>
     !aspa.entries || aspa.entries.every(live) ? aspa : joinAspas(aspa.entries.filter(live));
   return kept.aspas.some(({ entries }) => entries) ? { ...kept, aspas: kept.aspas.map(liveEntries) } : kept;
+}
+
+/** The records that have expired by `now`. */
+export function onlyExpired(table: Table, now: number): Steps<Table> {
+  const gone = ({ expires }: { expires: number }): boolean => expires <= now;
+  return filterTable(table, { vrp: (set, row) => set.expires[row] <= now, routerKey: gone, aspa: gone });
+}
+
+function* anyRowLastsLonger(a: VrpSet, b: VrpSet): Steps<boolean> {
+  const { width } = a;
+  let [rowB, found] = [0, false];
+  yield* inSteps(0, a === b ? 0 : a.size, (from, to) => {
+    for (let row = from; row < to && !found; row++) {
+      let order = 1;
+      for (; rowB < b.size; rowB++) {
+        order = compareRows(a.words, row * width, b.words, rowB * width, width);
+        if (order <= 0) break;
+      }
+      found = order === 0 && a.expires[row] > b.expires[rowB];
+    }
+  });
+  return found;
+}
+
+/** When each provider of an ASPA expires. */
+function expiryByProvider(aspa: AspaRecord | undefined): Map<number, number> {
+  const entries = (aspa ? (aspa.entries ?? [aspa]) : []).toSorted((a, b) => a.expires - b.expires);
+  return new Map(entries.flatMap(({ providers, expires }) => providers.map((asn) => [asn, expires] as const)));
+}
+
+/** Whether some record that both tables have, or some provider in it, expires later in `a` than in `b`. */
+export function* anyLastsLonger(a: Table, b: Table): Steps<boolean> {
+  if ((yield* anyRowLastsLonger(a.ipv4, b.ipv4)) || (yield* anyRowLastsLonger(a.ipv6, b.ipv6))) return true;
+  for (const [index, key] of a.routerKeys.entries()) {
+    if (key.expires > (searchSorted(b.routerKeys, key, compareKeys).found?.expires ?? NEVER)) return true;
+    if (index % 1024 === 0) yield;
+  }
+  for (const [index, aspa] of a.aspas.entries()) {
+    const other = expiryByProvider(searchSorted(b.aspas, aspa, compareCustomers).found);
+    if ([...expiryByProvider(aspa)].some(([asn, expires]) => expires > (other.get(asn) ?? NEVER))) return true;
+    if (index % 256 === 0) yield;
+  }
+  return false;
 }

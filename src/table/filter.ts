@@ -1,5 +1,5 @@
 import { inSteps, type Steps } from '../runtime/slices.ts';
-import type { AspaRecord, KeyRecord } from './records.ts';
+import type { AspaRecord, KeyRecord, Provenance } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
 import { VrpBuffer, type VrpSet } from './vrp-set.ts';
 
@@ -27,6 +27,18 @@ function* filterVrps(set: VrpSet, sieve: Sieve): Steps<VrpSet> {
     for (let row = from; row < to; row++) if (keep[row] === 1) kept.copy(set, row, set.anchors[row]);
   });
   return kept.finish();
+}
+
+/** The VRPs that `vrp` keeps, and no other records. */
+export function vrpsWhere(table: Table, vrp: Sieve['vrp']): Steps<Table> {
+  return filterTable(table, { vrp, routerKey: () => false, aspa: () => false });
+}
+
+/** The records whose trust anchor `keep` accepts. */
+export function ofTrustAnchors(table: Table, keep: (name: string) => boolean): Steps<Table> {
+  const kept = table.trustAnchors.map(keep);
+  const other = ({ trustAnchor }: Provenance): boolean => keep(trustAnchor);
+  return filterTable(table, { vrp: (set, row) => kept[set.anchors[row]], routerKey: other, aspa: other });
 }
 
 /** The records that `sieve` keeps. If that is all of them, nothing is copied and `table` itself is returned. */

@@ -99,6 +99,11 @@ export function* subtract(a: Table, b: Table): Steps<Table> {
   };
 }
 
+/** The records of `a` that are in `b` too. */
+export function* intersect(a: Table, b: Table): Steps<Table> {
+  return yield* subtract(a, yield* subtract(a, b));
+}
+
 /** The trust anchors of both tables. Those of `a` keep their numbers, and `anchorsOfB` renumbers those of `b`. */
 function joinAnchors(a: Table, b: Table): { trustAnchors: string[]; anchorsOfB: Uint16Array } {
   const trustAnchors = [...new Set([...a.trustAnchors, ...b.trustAnchors])].slice(0, 2 ** 16);
@@ -159,4 +164,10 @@ export function* withTrustAnchorsOf(table: Table, named: Table): Steps<Table> {
   const routerKeys = yield* mergeLists(table.routerKeys, named.routerKeys, compareKeys, borrow);
   const aspas = yield* mergeLists(table.aspas, named.aspas, compareCustomers, borrow);
   return gained ? { ipv4, ipv6, routerKeys, aspas, trustAnchors } : table;
+}
+
+export function withoutTrustAnchors(table: Table): Table {
+  const [ipv4, ipv6] = [table.ipv4, table.ipv6].map((set) => ({ ...set, anchors: new Uint16Array(set.size) }));
+  const unnamed = <Item extends Provenance>(record: Item): Item => ({ ...record, trustAnchor: '' });
+  return { ipv4, ipv6, routerKeys: table.routerKeys.map(unnamed), aspas: table.aspas.map(unnamed), trustAnchors: [''] };
 }

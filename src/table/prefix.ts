@@ -52,6 +52,14 @@ export function truncate(prefix: Prefix, length: number): Prefix {
   };
 }
 
+/** The two prefixes, one bit longer, that make up `prefix`. */
+export function halvesOf(prefix: Prefix): [Prefix, Prefix] {
+  const { family, length, w0, w1, w2, w3 } = prefix;
+  const bit = (word: number): number => (length >> 5 === word ? 1 << (31 - (length & 31)) : 0);
+  const lower = { family, length: length + 1, w0, w1, w2, w3 };
+  return [lower, { ...lower, w0: w0 | bit(0), w1: w1 | bit(1), w2: w2 | bit(2), w3: w3 | bit(3) }];
+}
+
 /** Whether `inner` is equal to or inside `outer`. */
 export function covers(outer: Prefix, inner: Prefix): boolean {
   const { length } = outer;

@@ -132,7 +132,13 @@ export function lastToExpire<Item extends Provenance>(a: Item, b: Item): Item {
 /** The single ASPA that routers get for several of one customer. */
 export function joinAspas(aspas: readonly AspaRecord[]): AspaRecord {
   if (aspas.every((aspa) => !aspa.entries && sameProviders(aspa, aspas[0]))) return aspas.reduce(lastToExpire);
-  const entries = aspas.flatMap((aspa) => aspa.entries ?? aspa);
+  // One entry for each list of providers, so that joining the same lists again and again adds none.
+  const byProviders = new Map<string, AspaRecord>();
+  for (const entry of aspas.flatMap((aspa) => aspa.entries ?? aspa)) {
+    const list = entry.providers.join();
+    byProviders.set(list, lastToExpire(byProviders.get(list) ?? entry, entry));
+  }
+  const entries = [...byProviders.values()];
   const providers = normalProviders(entries.flatMap((aspa) => aspa.providers));
   const joined = { ...entries.reduce(lastToExpire), providers };
   return entries.every(({ expires }) => expires === joined.expires) ? joined : { ...joined, entries };

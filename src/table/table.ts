@@ -50,6 +50,10 @@ export function sizeOf({ ipv4, ipv6, routerKeys, aspas }: Table): number {
   return ipv4.size + ipv6.size + routerKeys.length + aspas.length;
 }
 
+export function withoutKeysAndAspas(table: Table): Table {
+  return sizeOf(table) === vrpCount(table) ? table : { ...table, routerKeys: [], aspas: [] };
+}
+
 /** As fresh objects, made one at a time, with VRPs ascending. The first `offset` are passed over at no cost. */
 export function* recordsOf(table: Table, offset = 0): Iterable<RtrRecord> {
   let skip = offset;

@@ -52,9 +52,12 @@ describe('a rejection', () => {
     let cache = await cacheOf(ALL);
     await cache.give(ALL.slice(0, 500));
     const [{ id }] = (await cache.status()).holds;
-    expect(await cache.post(`reject?id=${id}`)).toEqual({ rejected: [id] });
+    expect(await cache.post(`reject?id=${id}`)).toEqual({
+      rejected: [id],
+      effect: 'Any table that has more than half of the changes at fault is held, and does not go through by itself.',
+    });
     cache = await cache.restart();
-    for (const lines of [ALL.slice(0, 500), ALL.slice(0, 480), ALL.slice(500)]) {
+    for (const lines of [ALL.slice(0, 500), ALL.slice(0, 480), ALL.slice(0, 749)]) {
       await cache.give(lines);
       await cache.pass(7200);
       expect([await cache.size(), (await cache.status()).holds]).toMatchObject([
@@ -116,11 +119,11 @@ describe('a rejection', () => {
     const cache = await cacheOf(ALL);
     await cache.give(ALL.slice(0, 750));
     await cache.post('reject');
-    await cache.give(ALL.slice(0, 850));
+    await cache.give(ALL.slice(0, 875));
     await cache.pass(7200);
-    await cache.give(ALL.slice(0, 751));
+    await cache.give(ALL.slice(0, 874));
     await cache.pass(7200);
-    expect([await cache.size(), (await cache.status()).holds]).toMatchObject([850, [{ check: 'rejected' }]]);
+    expect([await cache.size(), (await cache.status()).holds]).toMatchObject([875, [{ check: 'rejected' }]]);
   });
 
   test('of a sweeping VRP lets the mended export through with its other changes', async () => {
@@ -210,15 +213,24 @@ describe('a freeze', () => {
     expect([await cache.served(), (await cache.status()).state]).toEqual(['error 2', 'stale']);
   });
 
-  test('warns if it could not be saved', async () => {
+  test('warns only if neither file could be saved', async () => {
     const cache = await cacheOf([A]);
-    rmSync(join(cache.stateDir, 'state'), { force: true });
-    await cache.post('release');
+    const block = (file: string) => {
+      rmSync(join(cache.stateDir, file));
+      mkdirSync(join(cache.stateDir, file, 'in-the-way'), { recursive: true });
+    };
     await cache.post('freeze');
-    rmSync(join(cache.stateDir, 'state'));
-    mkdirSync(join(cache.stateDir, 'state/in-the-way'), { recursive: true });
-    expect((await cache.post('freeze?for=1h')).warning).toMatch(/^the order will not survive a restart: cannot save/);
-    expect((await cache.post('release')).warning).toMatch(/^the order will not survive a restart: cannot save/);
+    block('state');
+    expect([(await cache.post('freeze?for=2h')).warning, (await cache.status()).warnings]).toEqual([undefined, []]);
+    block('orders');
+    expect((await cache.post('freeze?for=1h')).warning).toMatch(/^the order will not survive a restart/);
+    expect((await cache.post('release')).warning).toMatch(/^the order will not survive a restart/);
+    expect((await cache.status()).warnings).toMatchObject([
+      { code: 'state-lost', text: expect.stringContaining('not saved') },
+    ]);
+    rmSync(join(cache.stateDir, 'orders'), { recursive: true });
+    await cache.pass(60);
+    await expect.poll(async () => (await cache.status()).warnings).toEqual([]);
   });
 });
 

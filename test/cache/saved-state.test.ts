@@ -3,7 +3,7 @@
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { restoreMemory } from '../../src/cache/state/gate-memory.ts';
+import { findServed } from '../../src/cache/state/migration.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
 import { ManualClock } from '../support/clock.ts';
 import { fixture, replaceFile, temporaryDirectory } from '../support/files.ts';
@@ -156,7 +156,7 @@ describe('the last good SLURM rules', () => {
 });
 
 describe('state of format 1', () => {
-  test('is served with its history, and saved again in format 2', async () => {
+  test('is served with its history, and saved again in format 3', async () => {
     const { run, stateDir, file, clock } = restartable({ ignoreExpiry: true, maxAge: undefined });
     mkdirSync(stateDir);
     copyFileSync(fixture('state/format-1'), file);
@@ -171,7 +171,7 @@ describe('state of format 1', () => {
         linesOfJson(readFileSync(path, 'utf8')),
       ]);
     }
-    expect(readFileSync(file).readUInt32BE(8)).toBe(2);
+    expect(readFileSync(file).readUInt32BE(8)).toBe(3);
   });
 
   const [A, B, C] = [manyVrps(300), manyVrps(300, 300), manyVrps(300, 600)];
@@ -187,16 +187,8 @@ describe('state of format 1', () => {
       ['b', B, 1],
       ['c', C, 8],
     ] as const;
-    const saved = {
-      snapshot: { session: 1, serial: 1, table: tableOf(lines), history: [] },
-      sources: new Map(offers.map(([key, own, timestamp]) => [key, { table: tableOf(own), timestamp }])),
-      served: undefined,
-      updates: [],
-      timers: [],
-      rejections: [],
-      slurm: new Map(),
-    };
-    expect(runWhole(restoreMemory(saved, [], { wall: 10, steady: 10 })).served.map(({ key }) => key)).toEqual(keys);
+    const saved = offers.map(([key, own, timestamp]) => ({ key, name: key, table: tableOf(own), timestamp }));
+    expect(runWhole(findServed(saved, tableOf(lines))).map(({ key }) => key)).toEqual(keys);
   });
 });
 
@@ -267,9 +259,12 @@ describe('with a backup that is slow to answer after a restart', () => {
     return { options, primary, url };
   }
 
-  test('its saved table is served at once if the primary was taken out', async () => {
+  test('routers keep their table if the primary was taken out, and get its saved one after 10 s', async () => {
     const { options, url } = await stopped();
-    expect(await (await startStack([url], { ...options, tried: 0 })).size()).toBe(990);
+    const stack = await startStack([url], { ...options, tried: 0 });
+    expect(await stack.size()).toBe(1000);
+    await stack.pass(10);
+    expect(await stack.size()).toBe(990);
   });
 
   test("the primary's hold is shown meanwhile", async () => {

@@ -36,7 +36,7 @@ test('format 1 opens whole', () => {
   ]);
   expect(
     [...sources].map(([key, edition]) => [key, edition && { ...edition, table: linesOf(edition.table).sort() }]),
-  ).toEqual([
+  ).toMatchObject([
     ['/var/db/rpki-client/json', { table: after, timestamp: 1767323045 }],
     [
       'tcp://192.0.2.10:323',
@@ -47,9 +47,7 @@ test('format 1 opens whole', () => {
 });
 
 test('format 2 opens whole', () => {
-  const { snapshot, sources, served, timers, freeze, rejections, events, slurm } = decode(
-    readFileSync(fixture('state/format-2')),
-  );
+  const { snapshot, sources, served, timers, orders, events, slurm } = decode(readFileSync(fixture('state/format-2')));
   const [A, B, FILTERED, ASSERTED] = [
     '192.0.2.0/24-24 AS1',
     '2001:db8::/32-48 AS2',
@@ -70,10 +68,10 @@ test('format 2 opens whole', () => {
     [3062746500, 'rollback', 1767225720],
     [3062746501, 'release', 1767225660],
   ]);
-  expect([timers, freeze, rejections, events.length, events.at(-1), [...slurm.values()]]).toMatchObject([
+  expect([timers, orders.freeze, orders.rejections, events.length, events.at(-1), [...slurm.values()]]).toMatchObject([
     [{ key, since: 1767225840 }],
     { since: 1767225720, until: 1767233040, rolledBackTo: 3062746499 },
-    [{ key, id: 'dfb1cc88' }],
+    [{ id: 'dfb1cc88' }],
     12,
     { kind: 'freeze', caller: '192.0.2.99' },
     [{ filters: [{ name: 'prefixFilters[0]' }] }],
@@ -115,14 +113,9 @@ test('any history comes back as it was saved', async () => {
       for (const model of models) await publisher.publish(tableOf(model));
       const { session, serial, table, history } = publisher.state.latest ?? expect.unreachable();
       const state = {
+        ...decode(SAMPLE),
         snapshot: { session, serial, table, history },
         sources: new Map([['key', { table, timestamp: 5 }]]),
-        served: [],
-        updates: [],
-        timers: [],
-        rejections: [],
-        events: [],
-        slurm: new Map(),
       };
       const [saved, restored] = [state, decode(Buffer.concat([...encodeState(state)]))].map((one) =>
         JSON.stringify([one.snapshot, [...one.sources]], sortedMembers),

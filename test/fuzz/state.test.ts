@@ -32,9 +32,16 @@ const mutateBlock: Mutation = (input, random) => {
 };
 
 /** Checks every part, and gives it in a form that can be compared. */
-function checkedView({ snapshot, sources, served, updates, timers, freeze, rejections, events, slurm }: SavedState) {
+function checkedView(state: SavedState) {
+  const { snapshot, journal, sources, served, updates, releases, timers, orders, localChanges, events, slurm } = state;
+  const { freeze, rejections } = orders;
   const { session = 0, serial = 0, table = EMPTY_TABLE, history = [] } = snapshot ?? {};
-  const deltas = [...[...history, ...updates].map(({ delta }) => delta), ...rejections.map(({ change }) => change)];
+  const deltas = [
+    ...[...history, ...updates, ...journal.entries.flatMap(({ readings }) => readings)].map(({ delta }) => delta),
+    ...rejections.map(({ changes }) => changes),
+    ...releases.map(({ change }) => change),
+    ...localChanges.map(({ faults }) => faults),
+  ];
   const tables = [
     table,
     ...deltas.flatMap(({ added, removed }) => [added, removed]),
@@ -47,7 +54,7 @@ function checkedView({ snapshot, sources, served, updates, timers, freeze, rejec
     ...timers.map(({ since }) => since),
     ...events.map(({ time }) => time),
   ];
-  for (const dated of [...sources.values(), ...(served ?? []), ...timers.flatMap(({ first }) => first)]) {
+  for (const dated of [...sources.values(), ...served, ...timers.flatMap(({ wait }) => wait?.first ?? [])]) {
     if (!dated) continue;
     tables.push(dated.table);
     numbers.push(dated.position?.sessionId ?? 0, dated.position?.serial ?? 0);
@@ -65,7 +72,7 @@ function checkedView({ snapshot, sources, served, updates, timers, freeze, rejec
 }
 
 fuzz('saved state', {
-  seeds: [1, 2].map((format) => readFileSync(fixture(`state/format-${format}`))),
+  seeds: [1, 2, 3].map((format) => readFileSync(fixture(`state/format-${format}`))),
   mutations: [mutateBytes, resealing(mutateBytes), resealing(mutateBytes), ...Array(4).fill(resealing(mutateBlock))],
   inputs: 3000,
   async check(input) {

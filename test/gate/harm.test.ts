@@ -40,7 +40,8 @@ describe('a backup that is much smaller', () => {
         routersGet: `routers keep the last good table of ${primary}`,
         sources: [
           { active: true, records: 4000, held: { withdrawn: 2000, records: 2000 } },
-          { active: false, held: { withdrawn: 3700 } },
+          // The primary would pass against the backup's table, so that is what releasing the backup comes to.
+          { active: false, held: { withdrawn: 2000, reason: expect.stringMatching(/withdraw 3,700 .* passes too$/) } },
         ],
       },
     ]);
@@ -57,7 +58,7 @@ describe('a backup that is much smaller', () => {
     expect([await stack.size(), (await stack.status()).state, stack.messages('warn')]).toEqual([
       size,
       'stale',
-      [expect.stringContaining(words)],
+      [expect.stringContaining('it would be held if it had to take over'), expect.stringContaining(words)],
     ]);
     await stack.json('/api/v1/release', { method: 'POST' });
     expect(await stack.size()).toBe(300);
@@ -258,7 +259,7 @@ describe("customers' VRPs that vanish under their provider's", () => {
     ['1,001 of 51 origins', customers(1001, 51), [], {}, 'valid'],
     ['1,000', customers(1000, 1000), [], {}, 'invalid'],
     ['5,000 of 50 origins', customers(5000, 50), [], {}, 'invalid'],
-    ['5,000 that move to other origins', customers(5000, 5000), customers(5000, 5000, 9000), {}, 'invalid'],
+    ['5,000 that move to other origins', customers(5000, 5000), customers(5000, 5000, 9000), {}, 'valid'],
     ['5,000, with --max-stranded off', customers(5000, 5000), [], { maxStranded: undefined }, 'invalid'],
   ])('%s: held or not', async (_, gone, come, options, state) => {
     const stack = await single(dated([...REST, ...gone]), options);

@@ -40,7 +40,7 @@ test("the wait starts again when a provider's VRP comes back without its custome
   await stack.pass(HOUR - 1);
   expect([await stack.size(), (await stack.status()).holds[0].reason]).toEqual([
     4001,
-    expect.stringMatching(/--max-drop.*; and it would withdraw 2,000 VRPs of 2,000 origins/),
+    expect.stringMatching(/--max-drop.*; and it would strand 2,000 VRPs of 2,000 origins/),
   ]);
 });
 
@@ -71,7 +71,7 @@ test('a hold for watched routes stays after a restart at which they cannot be re
   await first.stop();
   rmSync(routes);
   const second = await serve(options);
-  await second.logged(/holding.*--routes cannot be read/);
+  await Promise.all([second.logged(/holding.*--routes/), second.logged(/no routes are being watched/)]);
   expect(await served(second.port)).toEqual([ours]);
 });
 

@@ -151,7 +151,7 @@ test('an export that came while the cache was down waits for routers to come bac
 test('a station that does not answer is a doubt, and is asked only once', async () => {
   const clock = new ManualClock();
   let asked = 0;
-  const station = { state: { doubts: [] }, lastRoutes: {}, liveRoutes: () => new Promise(() => asked++) };
+  const station = { state: { doubts: [], routers: [] }, lastRoutes: {}, liveRoutes: () => new Promise(() => asked++) };
   const watch = new LiveWatch(station as never, clock);
   const readings = Promise.all([watch.read('needed'), watch.read('needed')]);
   clock.advance(10_000);

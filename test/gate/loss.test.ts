@@ -84,10 +84,16 @@ test.each([
     0,
   ],
   [
-    'nothing but old provider lists',
+    'no provider, but lists that have grown',
+    dated(Array.from({ length: 200 }, (_, asn) => `aspa AS${asn + 9} ${asn % 2}`)),
+    dated(Array.from({ length: 200 }, (_, asn) => `aspa AS${asn + 9} 1,2`)),
+    0,
+  ],
+  [
+    'a provider of every ASPA',
     dated(Array.from({ length: 200 }, (_, asn) => `aspa AS${asn + 9} 1`)),
     dated(Array.from({ length: 200 }, (_, asn) => `aspa AS${asn + 9} 2`)),
-    0,
+    1,
   ],
 ])('losing %s: held %#', async (_, before, after, held) => {
   const stack = await guarded(before);

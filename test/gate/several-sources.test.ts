@@ -43,7 +43,7 @@ describe('failover', () => {
       fileOf({ ...lasting, roas: [...lasting.roas, ...expiring.roas] }),
       fileOf(dated(all.slice(0, 820))),
     ]);
-    const lagging = () => stack.cache.status.decision.lagging.size;
+    const lagging = () => stack.cache.status.decision.setAside.size;
     const before = lagging();
     await stack.pass(700);
     expect([before, lagging()]).toEqual([1, 0]);

@@ -81,7 +81,7 @@ describe('a source that is replaced', () => {
     ]);
   });
 
-  test('goes on waiting for its successor when another source is taken out, and after a rollback', async () => {
+  test('goes on waiting for its successor, with any that is taken out meanwhile, and after a rollback', async () => {
     const union = await unionOf([FIRST, SECOND.slice(0, 200), [X]]);
     const successor = fileOf('');
     await union.reload([union.paths[0], successor, union.paths[2]]);
@@ -89,7 +89,7 @@ describe('a source that is replaced', () => {
     await union.undo(0, [...FIRST, Y]);
     await union.give(0, FIRST);
     await union.post('release');
-    expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND.slice(0, 200)]));
+    expect(await union.served()).toEqual(sorted([...FIRST, ...SECOND.slice(0, 200), X]));
   });
 
   test('keeps its records if it is put back while it is down', async () => {
@@ -270,7 +270,7 @@ describe('after a rollback', () => {
     await union.reload(union.paths, { maxDrop: 60 });
     await union.post(`rollback?serial=${serial}`);
     await union.give(0, FIRST);
-    expect(union.holds()).toEqual([[`the rollback to serial ${serial}`, expect.stringContaining('500 withdrawn')]]);
+    expect(union.holds()).toEqual([[union.paths[1], expect.stringContaining('500 withdrawn')]]);
   });
 
   test('a member that was always empty holds nothing', async () => {
@@ -293,23 +293,17 @@ describe('after a rollback', () => {
     expect(await stack.size()).toBe(2000);
   });
 
-  test('records that belong to no source may expire together, and go when the freeze ends', async () => {
+  test('a source that has been taken out comes back with its records, and goes when the freeze ends', async () => {
     const third = manyVrps(300, 4000);
-    const soon = dated(third.slice(0, 150), 0, { expires: T0 + HOUR });
+    const soon = dated(third.slice(0, 50), 0, { expires: T0 + HOUR });
     // The fourth has been down since the start, which must not keep those records in.
-    const union = await unionOf([
-      FIRST,
-      SECOND,
-      { ...soon, roas: [...soon.roas, ...dated(third.slice(150)).roas] },
-      '',
-    ]);
+    const union = await unionOf([FIRST, SECOND, { ...soon, roas: [...soon.roas, ...dated(third.slice(50)).roas] }, '']);
     const { serial } = union.cache.status.latest;
     const rest = [union.paths[0], union.paths[1], union.paths[3]];
     await union.reload(rest);
-    await union.reload([...rest, fileOf('')]);
     await union.post(`rollback?serial=${serial}`);
     await union.pass(2 * HOUR);
-    expect([await union.size(), (await union.status()).state]).toEqual([2150, 'held']);
+    expect([await union.size(), (await union.status()).state]).toEqual([2250, 'held']);
     await union.post('release');
     expect(await union.size()).toBe(2000);
   });

@@ -1,4 +1,13 @@
-import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { onTestFinished, type TestContext } from 'vitest';
@@ -18,6 +27,9 @@ export function temporaryDirectory() {
 export function replaceFile(path: string, content: unknown) {
   const raw = typeof content === 'string' || content instanceof Uint8Array;
   writeFileSync(`${path}.new`, raw ? content : JSON.stringify(content));
+  // A rename within the same tick of the kernel's clock leaves no trace, and a reader that starts then has to wait.
+  const { atime, mtime } = statSync(`${path}.new`);
+  utimesSync(`${path}.new`, atime, new Date(mtime.getTime() - 1));
   renameSync(`${path}.new`, path);
   return path;
 }

@@ -11,7 +11,7 @@ import { recordingLog } from './cache.ts';
 import { ManualClock } from './clock.ts';
 import { replaceFile } from './files.ts';
 import { bytes, served } from './router.ts';
-import { dated, fileOf, T0 } from './stack.ts';
+import { dated, fileOf, settled, T0 } from './stack.ts';
 
 export const ROUTE = '198.51.100.0/24';
 export const KEPT = '192.0.2.0/24-24 AS1';
@@ -46,7 +46,7 @@ export async function startLive({ path = fileOf(dated(GOOD)), fixed, ...policy }
   const pass = async (seconds: number) => {
     await cache.idle();
     clock.advance(seconds * 1000);
-    await cache.idle();
+    await settled(cache);
   };
   return {
     path,
@@ -59,7 +59,7 @@ export async function startLive({ path = fileOf(dated(GOOD)), fixed, ...policy }
     served: () => served(service.addresses[0].port),
     metrics: async () => (await fetch(`${http}/metrics`)).text(),
     write: (next: string[]) => replaceFile(path, dated(next)) && cache.refresh('force'),
-    reasons: () => cache.status.decision.holds.map(({ harm, reason }) => `${harm.check}: ${reason}`),
+    reasons: () => cache.status.decision.holds.map(({ harms, reason }) => `${harms[0].check}: ${reason}`),
     /** Waits until the station has these routers, and the cache has had a second to notice. */
     async expectRouters(...routers: object[]) {
       await expect.poll(() => json('bmp')).toMatchObject(routers);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { Cache } from '../../src/cache/cache.ts';
 import { snapshotsOf } from '../../src/cache/query-wait.ts';
+import { RouteWatch } from '../../src/cache/route-watch.ts';
 import { StateStore } from '../../src/cache/state/store.ts';
 import type { GatePolicy } from '../../src/gate/policy.ts';
 import { startHttp } from '../../src/http/server.ts';
@@ -52,9 +53,17 @@ export const POLICY: GatePolicy = {
   expiryInterval: 60,
 };
 
+/** Waits for the decisions under way, and for the readings that they ask for. */
+export async function settled(cache: Cache) {
+  await cache.idle();
+  await vi.waitUntil(() => cache.status.decision.reread.length === 0, { timeout: 50_000, interval: 2 });
+  await cache.idle();
+}
+
 interface StackOptions extends Partial<GatePolicy> {
   mirror?: boolean;
   slurm?: string[];
+  routes?: string;
   credentials?: HttpOptions;
   adminToken?: string;
   routerMetrics?: number;
@@ -79,9 +88,10 @@ export async function startStack(sources: string[], options: StackOptions = {}) 
     open: (location) => openSource(location, sourceOptions),
     slurm: await RuleWatcher.load(parseLocations(options.slurm ?? []), sourceOptions, savedSlurm),
   });
+  const routes = options.routes && new RouteWatch(parseLocations([options.routes])[0], sourceOptions, undefined);
   const cache = await Cache.start(
-    await inputs(sources, {}, saved?.slurm),
-    { clock, log, history: 86_400, mirror, store },
+    await inputs(sources, {}, saved?.state?.slurm),
+    { clock, log, history: 86_400, mirror, store, routes },
     saved,
   );
   const timers = { refresh: 3600, retry: 600, expire: 7200 };
@@ -134,7 +144,7 @@ export async function startStack(sources: string[], options: StackOptions = {}) 
     /** Waits for whatever the cache's own timers set off. */
     pass: (seconds: number) => {
       clock.advance(seconds * 1000);
-      return cache.idle();
+      return settled(cache);
     },
     /** The value of the one series that begins like this. */
     metric: async (series: string) => {

@@ -34,6 +34,14 @@ groups:
           summary: An update from {{ $labels.source }} is held.
           description: Run rtrelay held to see what it would do, and then rtrelay reject or rtrelay release.
 
+      - alert: RtrelayWarning
+        expr: rtrelay_warnings{job="rtrelay"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The cache has the warning {{ $labels.code }}.
+          description: Run rtrelay status, which says what the warning is about and what to do.
+
       - alert: RtrelaySourceDown
         expr: rtrelay_source_up{job="rtrelay"} == 0 or rtrelay_source_fresh{job="rtrelay"} == 0
         for: 10m

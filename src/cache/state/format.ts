@@ -1,4 +1,5 @@
-// The state file: a manifest, the tables that it refers to, and a checksum. docs/state-file.md describes it.
+// The state file and the file of orders. Each is a manifest, the tables that it refers to, and a checksum.
+// docs/state-file.md describes them.
 
 import { createHash } from 'node:crypto';
 import { endianness } from 'node:os';
@@ -8,12 +9,14 @@ import type { Family } from '../../table/prefix.ts';
 import { type AspaRecord, compareCustomers, compareKeys, isAsn } from '../../table/records.ts';
 import { columnsOf, type Table } from '../../table/table.ts';
 import { allocateRows, type VrpSet } from '../../table/vrp-set.ts';
-import { manifestOf, stateOf, upgradeFormat1 } from './manifest.ts';
-import type { SavedState } from './saved-state.ts';
+import type { TableAt, Unchecked } from './fields.ts';
+import { manifestOf, ordersManifestOf, ordersOf, type Place, stateOf } from './manifest.ts';
+import { migrate } from './migration.ts';
+import type { SavedOrders, SavedState } from './saved-state.ts';
 import { check, checkRows, isAspa, isKey, isSortedList } from './soundness.ts';
 
 const MAGIC = Buffer.from('RTRELAY\n');
-const FORMAT = 2;
+const FORMAT = 3;
 const CHECKSUM_BYTES = 32;
 /** How much is hashed and written at a time. */
 const PIECE_BYTES = 1024 * 1024;
@@ -41,10 +44,10 @@ function swapIfNeeded(column: Uint32Array | Uint16Array): Buffer {
   return endianness() === 'LE' ? bytes : column instanceof Uint32Array ? bytes.swap32() : bytes.swap16();
 }
 
-function* blocksOf(state: SavedState): Iterable<Buffer> {
+function* blocksOf(describe: (place: Place) => object): Iterable<Buffer> {
   const tables = new Map<Table, number>();
   const place = (table: Table): number => tables.get(table) ?? tables.set(table, tables.size).size - 1;
-  const manifest = { ...manifestOf(state, place), tables: tables.size };
+  const manifest = { ...describe(place), tables: tables.size };
   yield* [MAGIC, word(FORMAT), ...jsonBlock(manifest)];
   for (const table of tables.keys()) {
     const { trustAnchors, routerKeys, aspas, ipv4, ipv6 } = table;
@@ -66,13 +69,21 @@ function* piecesOf(blocks: Iterable<Buffer>): Iterable<Buffer> {
 }
 
 /** The columns are not copied, which is safe because tables never change. */
-export function* encodeState(state: SavedState): Iterable<Buffer> {
+function* encode(describe: (place: Place) => object): Iterable<Buffer> {
   const hash = createHash('sha256');
-  for (const piece of piecesOf(blocksOf(state))) {
+  for (const piece of piecesOf(blocksOf(describe))) {
     hash.update(piece);
     yield piece;
   }
   yield hash.digest();
+}
+
+export function encodeState(state: SavedState): Iterable<Buffer> {
+  return encode((place) => manifestOf(state, place));
+}
+
+export function encodeOrders(orders: SavedOrders): Iterable<Buffer> {
+  return encode((place) => ordersManifestOf(orders, place));
 }
 
 function checkedMembers({ customer, providers, expires, trustAnchor, entries }: AspaRecord): AspaRecord {
@@ -80,7 +91,7 @@ function checkedMembers({ customer, providers, expires, trustAnchor, entries }: 
 }
 
 /** Fills all of `into` with the file's next bytes. */
-type Read = (into: Buffer) => void;
+export type Read = (into: Buffer) => void;
 
 class Decoder {
   readonly #read: Read;
@@ -92,7 +103,7 @@ class Decoder {
     this.#left = size - CHECKSUM_BYTES;
   }
 
-  *state(): Steps<SavedState> {
+  *file(): Steps<{ format: number; manifest: Unchecked; tableAt: TableAt }> {
     check(this.#bytes(MAGIC.length).equals(MAGIC), 'it does not begin as a state file does');
     const format = this.#bytes(4).readUInt32BE();
     if (format < 1 || format > FORMAT)
@@ -111,7 +122,7 @@ class Decoder {
       check(isAsn(place) && place < tables.length, 'a table is missing');
       return tables[place];
     };
-    return stateOf(format === 1 ? upgradeFormat1(manifest) : manifest, tableAt);
+    return { format, manifest, tableAt };
   }
 
   *#table(): Steps<Table> {
@@ -175,6 +186,13 @@ class Decoder {
 }
 
 /** Throws an `InputError` for a file that is damaged or of another format. */
-export function decodeState(read: Read, size: number): Steps<SavedState> {
-  return new Decoder(read, size).state();
+export function* decodeState(read: Read, size: number): Steps<SavedState> {
+  const { format, manifest, tableAt } = yield* new Decoder(read, size).file();
+  return format < FORMAT ? yield* migrate(format, manifest, tableAt) : stateOf(manifest, tableAt);
+}
+
+/** As `decodeState`. */
+export function* decodeOrders(read: Read, size: number): Steps<SavedOrders> {
+  const { manifest, tableAt } = yield* new Decoder(read, size).file();
+  return ordersOf(manifest, tableAt);
 }

@@ -1,15 +1,16 @@
-// The JSON at the head of the state file. It gives each table by its place in the file.
+// The JSON at the head of the state file, and of the file of orders. It gives each table by its place in the file.
 
 import type { Filter, Slurm } from '../../formats/slurm.ts';
 import { CHECKS } from '../../gate/checks.ts';
 import type { Freeze } from '../../gate/orders.ts';
-import type { Rejection } from '../../gate/rejections.ts';
+import type { LocalRules } from '../../gate/review.ts';
 import { CAUSES, type Cause, type SnapshotData } from '../../publish/snapshot.ts';
 import type { Delta } from '../../table/delta.ts';
 import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
 import { isAsn, vrpFault } from '../../table/records.ts';
 import type { Table } from '../../table/table.ts';
 import { type CacheEvent, EVENT_KINDS } from '../event.ts';
+import type { Journal } from '../journal.ts';
 import {
   choiceOf,
   listOf,
@@ -21,34 +22,63 @@ import {
   type Unchecked,
   valuesOf,
 } from './fields.ts';
-import type { SavedMember, SavedSource, SavedState, SavedTable } from './saved-state.ts';
-import { check, isSessionId, isTime, LATEST_TIME } from './soundness.ts';
+import type { SavedMember, SavedOrders, SavedSource, SavedState, SavedTable, SavedTimer } from './saved-state.ts';
+import { check, isSessionId, isTime, withinRange } from './soundness.ts';
 
-export function manifestOf(state: SavedState, place: (table: Table) => number): object {
+export type Place = (table: Table) => number;
+
+function halvesOf({ added, removed }: Delta, place: Place): object {
+  return { added: place(added), removed: place(removed) };
+}
+
+export function ordersManifestOf({ revision, freeze, rejections }: SavedOrders, place: Place): object {
+  return {
+    revision,
+    freeze,
+    rejections: rejections.map(({ changes, ...rest }) => ({ ...rest, ...halvesOf(changes, place) })),
+  };
+}
+
+export function manifestOf(state: SavedState, place: Place): object {
   const placed = <Part extends { readonly table: Table }>(part: Part): object => ({
     ...part,
     table: place(part.table),
   });
-  const halves = ({ added, removed }: Delta): object => ({ added: place(added), removed: place(removed) });
-  const { snapshot } = state;
+  const halves = (delta: Delta): object => halvesOf(delta, place);
+  const { snapshot, journal } = state;
   return {
     snapshot: snapshot && {
       session: snapshot.session,
       serial: snapshot.serial,
       table: place(snapshot.table),
-      history: snapshot.history.map(({ delta, fromValidUntil, ...change }) => ({
-        ...change,
-        fromValidUntil: fromValidUntil && withinRange(fromValidUntil),
-        ...halves(delta),
-      })),
+      history: snapshot.history.map(({ delta, ...change }) => ({ ...change, ...halves(delta) })),
       reused: snapshot.reused,
     },
+    journal: {
+      expiredBy: withinRange(journal.expiredBy),
+      entries: journal.entries.map(({ serial, readings }) => ({
+        serial,
+        readings: readings.map(({ delta, validUntil, ...reading }) => ({
+          ...reading,
+          validUntil: validUntil && withinRange(validUntil),
+          ...halves(delta),
+        })),
+      })),
+    },
     sources: [...state.sources].map(([key, offer]) => ({ key, offer: offer && placed(offer) })),
-    served: state.served?.map(placed),
+    served: state.served.map(placed),
+    settled: state.settled,
     updates: state.updates.map(({ from, until, delta }) => ({ from, until, ...halves(delta) })),
-    timers: state.timers.map((timer) => ({ ...timer, first: timer.first.map(placed) })),
-    freeze: state.freeze,
-    rejections: state.rejections.map(({ change, ...rejection }) => ({ ...rejection, ...halves(change) })),
+    releases: state.releases.map(({ at, change }) => ({ at, ...halves(change) })),
+    unconfirmedUntil: state.unconfirmedUntil,
+    timers: state.timers.map(({ wait, ...timer }) => ({
+      ...timer,
+      wait: wait && { ...wait, first: wait.first.map(placed) },
+    })),
+    orders: ordersManifestOf(state.orders, place),
+    localChanges: state.localChanges.map(({ faults, ...change }) => ({ ...change, ...halves(faults) })),
+    dropped: [...state.dropped].map(([key, table]) => placed({ key, table })),
+    settings: state.settings,
     events: state.events,
     slurm: [...state.slurm].map(([key, { filters, assertions }]) => ({
       key,
@@ -63,7 +93,9 @@ function sessionIdOf(value: unknown): number {
   return value as number;
 }
 
-function deltaOf({ added, removed }: Unchecked, tableAt: TableAt): Delta {
+const flagOf = choiceOf([true, false]);
+
+export function deltaOf({ added, removed }: Unchecked, tableAt: TableAt): Delta {
   return { added: tableAt(added), removed: tableAt(removed) };
 }
 
@@ -89,7 +121,6 @@ function snapshotOf({ session, serial, table, history, reused }: Unchecked, tabl
       cause: optional(change.cause, causeOf),
       fromTime: optional(change.fromTime, millisecondsOf),
       fromTimestamp: optional(change.fromTimestamp, timeOf),
-      fromValidUntil: optional(change.fromValidUntil, timeOf),
     };
   });
   check(reused === undefined || (Array.isArray(reused) && reused.every(isAsn)), 'a serial is impossible');
@@ -100,12 +131,13 @@ function savedTableOf(saved: Unchecked, tableAt: TableAt): SavedTable {
   return {
     table: tableAt(saved.table),
     timestamp: timeOf(saved.timestamp),
+    undated: optional(saved.undated, flagOf),
     validUntil: optional(saved.validUntil, timeOf),
     position: optional(saved.position, (value) => {
       const { sessionId, serial }: Unchecked = Object(value);
       return { sessionId: sessionIdOf(sessionId), serial: numberOf(serial) };
     }),
-    supplement: optional(saved.supplement, choiceOf([true, false])),
+    supplement: optional(saved.supplement, flagOf),
     revoked: optional(saved.revoked, choiceOf(['gone', 'stale'])),
   };
 }
@@ -122,6 +154,7 @@ function membersOf(value: unknown, tableAt: TableAt): SavedMember[] {
   return listOf(value).map((member) => ({
     key: textOf(member.key),
     name: textOf(member.name),
+    mixed: optional(member.mixed, flagOf),
     ...savedTableOf(member, tableAt),
   }));
 }
@@ -146,14 +179,61 @@ function freezeOf(value: unknown): Freeze {
   return { since: timeOf(since), until: optional(until, timeOf), rolledBackTo: optional(rolledBackTo, numberOf) };
 }
 
-function rejectionOf(saved: Unchecked, tableAt: TableAt): Rejection {
-  const harm: Unchecked = Object(saved.harm);
+/** Throws an `InputError` if anything in them is impossible. */
+export function ordersOf({ revision, freeze, rejections }: Unchecked, tableAt: TableAt): SavedOrders {
   return {
-    key: textOf(saved.key),
-    id: textOf(saved.id),
-    harm: { check: choiceOf(CHECKS)(harm.check), effect: textOf(harm.effect) },
-    change: deltaOf(saved, tableAt),
-    mendedAt: optional(saved.mendedAt, timeOf),
+    revision: numberOf(revision),
+    freeze: optional(freeze, freezeOf),
+    rejections: listOf(rejections).map((saved) => ({
+      id: textOf(saved.id),
+      changes: deltaOf(saved, tableAt),
+      stoppedAt: optional(saved.stoppedAt, timeOf),
+    })),
+  };
+}
+
+function journalOf({ entries, expiredBy }: Unchecked, tableAt: TableAt): Journal {
+  return {
+    expiredBy: timeOf(expiredBy),
+    entries: listOf(entries).map(({ serial, readings }) => ({
+      serial: optional(serial, numberOf),
+      readings: listOf(readings).map((reading) => ({
+        key: textOf(reading.key),
+        name: textOf(reading.name),
+        mixed: optional(reading.mixed, flagOf),
+        timestamp: timeOf(reading.timestamp),
+        validUntil: optional(reading.validUntil, timeOf),
+        supplement: optional(reading.supplement, flagOf),
+        next: textOf(reading.next),
+        delta: deltaOf(reading, tableAt),
+      })),
+    })),
+  };
+}
+
+function timerOf({ key, checks, since, wait }: Unchecked, tableAt: TableAt): SavedTimer {
+  return {
+    key: textOf(key),
+    checks: valuesOf(checks).map(choiceOf(CHECKS)),
+    since: timeOf(since),
+    wait: optional(wait, (value) => ({
+      since: timeOf(Object(value).since),
+      first: membersOf(Object(value).first, tableAt),
+    })),
+  };
+}
+
+function settingsOf(value: unknown): LocalRules['settings'] {
+  const { ignoreExpiry, maxPrefixLength, omit }: Unchecked = Object(value);
+  return {
+    ignoreExpiry: flagOf(ignoreExpiry),
+    maxPrefixLength: optional(maxPrefixLength, (own) => ({
+      ipv4: numberOf(Object(own).ipv4),
+      ipv6: numberOf(Object(own).ipv6),
+    })),
+    omit: optional(omit, (own) =>
+      Object.fromEntries(['routerKeys', 'aspas'].filter((kind) => kind in Object(own)).map((kind) => [kind, []])),
+    ),
   };
 }
 
@@ -179,21 +259,29 @@ export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
         optional(offer, (value) => sourceOf(Object(value), tableAt)),
       ]),
     ),
-    served: optional(manifest.served, (value) => membersOf(value, tableAt)),
+    journal: journalOf(Object(manifest.journal), tableAt),
+    served: membersOf(manifest.served, tableAt),
+    settled: valuesOf(manifest.settled).map(textOf),
     updates: listOf(manifest.updates).map((update) => ({
       from: timeOf(update.from),
       until: timeOf(update.until),
       delta: deltaOf(update, tableAt),
     })),
-    timers: listOf(manifest.timers).map(({ key, checks, since, waitingSince, first }) => ({
-      key: textOf(key),
-      checks: valuesOf(checks).map(choiceOf(CHECKS)),
-      since: timeOf(since),
-      waitingSince: optional(waitingSince, timeOf),
-      first: membersOf(first, tableAt),
+    releases: listOf(manifest.releases).map((release) => ({
+      at: timeOf(release.at),
+      change: deltaOf(release, tableAt),
     })),
-    freeze: optional(manifest.freeze, freezeOf),
-    rejections: listOf(manifest.rejections).map((rejection) => rejectionOf(rejection, tableAt)),
+    unconfirmedUntil: optional(manifest.unconfirmedUntil, timeOf),
+    timers: listOf(manifest.timers).map((timer) => timerOf(timer, tableAt)),
+    orders: ordersOf(Object(manifest.orders), tableAt),
+    localChanges: listOf(manifest.localChanges).map((change) => ({
+      at: timeOf(change.at),
+      subject: textOf(change.subject),
+      effect: textOf(change.effect),
+      faults: deltaOf(change, tableAt),
+    })),
+    dropped: new Map(listOf(manifest.dropped).map(({ key, table }) => [textOf(key), tableAt(table)])),
+    settings: optional(manifest.settings, settingsOf),
     events: listOf(manifest.events).map(eventOf),
     slurm: new Map(
       listOf(manifest.slurm).map(({ key, filters, assertions }): [string, Slurm] => [
@@ -201,31 +289,5 @@ export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
         { filters: listOf(filters).map(filterOf), assertions: tableAt(assertions), warnings: [] },
       ]),
     ),
-  };
-}
-
-/** A date that can be saved. An export or a file may claim any. */
-export function withinRange(time: number): number {
-  return Math.min(Math.max(time, 0), LATEST_TIME);
-}
-
-/** A manifest of format 1 as one of format 2. */
-export function upgradeFormat1(manifest: Unchecked): Unchecked {
-  // Format 1 was written with whatever date a source claimed, even one before 1970.
-  const date = (value: unknown): unknown => (typeof value === 'number' ? withinRange(value) : value);
-  const offerOf = (edition: unknown): Unchecked => {
-    const { table, timestamp, validUntil, position }: Unchecked = Object(edition);
-    return { table, timestamp: date(timestamp), validUntil: date(validUntil), position };
-  };
-  const { session, serial, table, history } = manifest;
-  const sources = listOf(manifest.sources).map(({ key, edition }) => ({ key, offer: optional(edition, offerOf) }));
-  return {
-    snapshot: { session, serial, table, history },
-    sources,
-    updates: [],
-    timers: [],
-    rejections: [],
-    events: [],
-    slurm: [],
   };
 }

@@ -20,7 +20,12 @@ export function check(sound: unknown, what: string): asserts sound {
 }
 
 /** The last Unix second that is saved. A `Date` holds little more. */
-export const LATEST_TIME = 8e12 - 1;
+const LATEST_TIME = 8e12 - 1;
+
+/** A date that can be saved. An export or a file may claim any. */
+export function withinRange(time: number): number {
+  return Math.min(Math.max(time, 0), LATEST_TIME);
+}
 
 export const isTime = (value: unknown): value is number =>
   typeof value === 'number' && value >= 0 && value <= LATEST_TIME;

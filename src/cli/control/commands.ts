@@ -29,7 +29,9 @@ export function addControlCommands(program: Command, finish: (code: number) => v
     'show the state on one screen; exit 1 unless ready',
     'rtrelay status',
     'rtrelay status --api https://rtr1.example.net:9847 --json',
-  ).action(async (flags) => finish(await (await import('./status.ts')).status(flags)));
+  )
+    .option('--strict', 'exit 1 if there is a warning, too')
+    .action(async (flags) => finish(await (await import('./status.ts')).status(flags)));
 
   command('routers', 'list the routers: who is behind, and who has gone', 'rtrelay routers').action(async (flags) =>
     finish(await (await import('./lists.ts')).routers(flags)),
@@ -65,9 +67,11 @@ export function addControlCommands(program: Command, finish: (code: number) => v
       '[ID]',
       'the hold to let through (default: end the freeze if there is one, and else release what is held)',
     )
+    .option('-y, --yes', 'do not ask, even on a terminal')
+    .option('--dry-run', 'only show what it would change')
     .action(async (id, flags) => finish(await (await import('./orders.ts')).release(id, flags)));
 
-  command('reject', 'keep a held update from going through by itself', 'rtrelay reject 3fa2c91b')
+  command('reject', 'keep the faults of a held update away from routers', 'rtrelay reject 3fa2c91b')
     .argument('[ID]', 'the hold to reject (default: every hold)')
     .action(async (id, flags) => finish(await (await import('./orders.ts')).reject(id, flags)));
 

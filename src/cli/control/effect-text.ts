@@ -1,6 +1,6 @@
 // What a hold or a rollback would do, for people.
 
-import type { Effect, Held, Loss, NewlyInvalid, RtrRecord } from '../../http/answers.ts';
+import type { Effect, Held, Loss, Nearness, NewlyInvalid, RtrRecord } from '../../http/answers.ts';
 import { figure, plural } from '../../runtime/figure.ts';
 import { describeRecord } from '../../table/records.ts';
 import { field, relative } from '../layout.ts';
@@ -65,9 +65,14 @@ export function effectText(effect: Effect): string {
 }
 
 /** What becomes of a hold if nobody does anything. */
-export function fateText({ rejected, releaseAt }: Held, now: string): string {
-  if (rejected) return 'it was rejected, so it will not go through by itself';
-  if (!releaseAt) return 'it will not go through by itself';
+export function fateText({ check, rejected, releaseAt }: Held, now: string): string {
+  if (rejected) return 'it has changes that were rejected, so it will not go through by itself';
+  if (!releaseAt && check === 'frozen') return 'it passes the checks, and only the freeze holds it';
+  if (!releaseAt) return 'as things stand, it will not go through by itself';
   if (releaseAt <= now) return 'it goes through as soon as its source gives it again';
-  return `it goes through ${relative(releaseAt, now)}, at ${releaseAt}, unless it is rejected`;
+  return `it goes through ${relative(releaseAt, now)}, at ${releaseAt}, if its source still gives it then and it is not rejected`;
+}
+
+export function nearnessText({ check, count, limit, of }: Nearness): string {
+  return `${check}: ${figure(count)} ${of}; the limit is ${figure(limit)}`;
 }

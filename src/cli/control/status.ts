@@ -5,7 +5,7 @@ import { figure, plural } from '../../runtime/figure.ts';
 import { field, relative, span, wrap } from '../layout.ts';
 import { Exit, print, printJson } from '../output.ts';
 import { type ControlFlags, call } from './api.ts';
-import { fateText } from './effect-text.ts';
+import { fateText, nearnessText } from './effect-text.ts';
 import { doubtLines, ownLines } from './live-text.ts';
 
 export function fetchStatus(flags: ControlFlags): Promise<Status> {
@@ -75,6 +75,9 @@ function statusText(status: Status): string {
     slurm,
     routes,
     savedState,
+    // An earlier release gives neither.
+    warnings = [],
+    checks = [],
   } = status;
   // These have fields of their own.
   const explained =
@@ -83,10 +86,16 @@ function statusText(status: Status): string {
     wrap(`rtrelay ${status.version} on ${status.host}${status.mirror ? ', a mirror,' : ''} at ${now}`),
     '\n',
     field('State', `${state}: ${routersGet}`, !explained && reason),
+    ...warnings.map(({ code, subject, text }) => field('Warning', `${subject}: ${text} (${code})`)),
     field('Frozen', freeze && freezeText(freeze, now)),
     ...holds.map((hold) => field('Held', `${hold.id} from ${hold.source}: ${hold.reason}`, fateText(hold, now))),
     table ? tableFields(table, now) : '',
     ...status.sources.map((source) => sourceField(source, now)),
+    field(
+      'Checks',
+      checks.length > 0 && 'the nearest that an update has come to each limit:',
+      ...checks.map(nearnessText),
+    ),
     field(
       'Routers',
       `${figure(routers.connected)} connected, ${figure(routers.behind)} behind, ${figure(routersGone)} gone`,
@@ -103,8 +112,8 @@ function statusText(status: Status): string {
   ].join('');
 }
 
-export async function status(flags: ControlFlags): Promise<number> {
+export async function status(flags: ControlFlags & { strict?: boolean }): Promise<number> {
   const answer = await fetchStatus(flags);
   await (flags.json ? printJson(answer) : print(statusText(answer)));
-  return answer.state === 'ready' ? Exit.Done : Exit.No;
+  return answer.state === 'ready' && !(flags.strict && answer.warnings?.length) ? Exit.Done : Exit.No;
 }

@@ -2,17 +2,14 @@
 
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { serialAt } from '../../cache/history.ts';
-import { type HoldChoice, Operator, refuseOnMirror } from '../../cache/operator.ts';
-import { planRollback, type RollbackPlan } from '../../cache/rollback.ts';
+import { type HoldChoice, Operator, orderToRelease, type ReleaseChoice, refuseOnMirror } from '../../cache/operator.ts';
+import { type Preview, previewRelease, previewRollback } from '../../cache/preview.ts';
 import type { CacheStatus } from '../../cache/status.ts';
-import { describeHarm } from '../../gate/checks.ts';
+import type { Hold } from '../../gate/holds.ts';
 import { duration, parseMoment } from '../../runtime/durations.ts';
 import { InputError, locate } from '../../runtime/errors.ts';
-import { figure } from '../../runtime/figure.ts';
-import type { Now } from '../../runtime/now.ts';
 import type { Steps } from '../../runtime/slices.ts';
-import { isEmptyDelta } from '../../table/delta.ts';
-import type { Frozen, Outcome, Rejected, Released, Rollback, RolledBack } from '../answers.ts';
+import type { Frozen, Outcome, Rejected, Release, Released, Rollback, RolledBack } from '../answers.ts';
 import type { HttpContext } from '../context.ts';
 import { effectSteps } from '../effect.ts';
 import { freezeStatus, time as iso } from '../status.ts';
@@ -26,56 +23,81 @@ interface RollbackQuery {
 
 const OUTCOME = { 'warning?': text('why the order would not survive a restart, if so') };
 
-const WHICH_TABLE = query({
+const EXPECT = { 'expect?': text('the digest of the preview; 409 if the order would now do something else') };
+
+const WHICH_TABLE = {
   'serial?': count('the serial to go back to'),
   'time?': text('or the table that was served then: an ISO 8601 time with its zone, or a duration such as 15m ago'),
-});
+};
+
+const WHICH_RELEASE = {
+  ...WHICH_HOLD,
+  'only?': { ...oneOf('freeze'), description: 'end the freeze; if it has ended already, 409 and no release' },
+};
+
+const PREVIEW = { ...EFFECT, digest: text('names these changes, for the parameter expect'), warnings: list(text()) };
 
 const ROLLBACK = {
   serial: count('that it goes back to'),
   replacedAt: time('when that serial stopped being current'),
-  ...EFFECT,
-  warnings: list(text()),
+  ...PREVIEW,
 };
 
-function outcomeOf({ store }: CacheStatus): Outcome {
-  const trouble = store ? store.error : 'the cache saves no state (--state-dir off)';
-  return trouble ? { warning: `the order will not survive a restart: ${trouble}` } : {};
+/** A freeze and a rejection need only the orders to be saved. A release and a rollback need the tables too. */
+function outcomeOf({ store }: CacheStatus, needs: 'orders' | 'tables'): Outcome {
+  const lost = store ? store.unsavedOrders?.error : 'the cache saves no state (--state-dir off)';
+  if (lost) return { warning: `the order will not survive a restart: ${lost}` };
+  return needs === 'tables' && store?.error ? { warning: `the order may not survive a restart: ${store.error}` } : {};
 }
 
-function warningsOf({ serial, delta, expired, changedBySlurm, harm }: RollbackPlan): string[] {
-  return [
-    isEmptyDelta(delta) && 'routers have this table already, so only the freeze has any effect',
-    expired > 0 && `records of serial ${serial} that have expired since, and stay out: ${figure(expired)}`,
-    changedBySlurm > 0 &&
-      `records in which today's SLURM rules make it differ from serial ${serial}: ${figure(changedBySlurm)}; to undo a SLURM edit, edit the file`,
-    harm && `an update like this would be held, because it would ${describeHarm(harm)}`,
-  ].filter((warning) => typeof warning === 'string');
-}
-
-function* describe(plan: RollbackPlan, status: CacheStatus): Steps<Rollback> {
-  const { serial } = plan;
+function* describeRollback(preview: Preview, serial: number, status: CacheStatus): Steps<Rollback> {
+  const { digest, warnings } = preview;
   const change = status.latest?.history.findLast(({ from }) => from === serial);
   return {
     serial,
     replacedAt: iso(change && change.time / 1000),
-    ...(yield* effectSteps(plan, status)),
-    warnings: warningsOf(plan),
+    ...(yield* effectSteps(preview, status)),
+    digest,
+    warnings,
   };
 }
 
-function* preview(status: CacheStatus, serial: number, now: Now): Steps<Rollback> {
-  return yield* describe(yield* planRollback(status, serial, now), status);
+function* tryRollback(status: CacheStatus, serial: number): Steps<Rollback> {
+  return yield* describeRollback(yield* previewRollback(status, serial), serial, status);
+}
+
+function* tryRelease(status: CacheStatus, choice: ReleaseChoice): Steps<Release> {
+  const preview = yield* previewRelease(status, orderToRelease(status, choice));
+  const { order, decision, digest, warnings } = preview;
+  const released = decision.released.flatMap(({ hold, by }) => (by === 'operator' ? hold.name : []));
+  return { released, unfrozen: order.kind === 'unfreeze', ...(yield* effectSteps(preview, status)), digest, warnings };
+}
+
+/** What the rejection of these holds keeps out, as the decision after it shows. */
+function describeRejection(rejected: readonly Hold[], { decision }: CacheStatus): string {
+  const standing = decision.holds.some(({ key, rejected: own }) => own && rejected.some((hold) => hold.key === key));
+  const unchecked = rejected.some(({ harms, rejected: already }) => !already && harms.every(({ faults }) => !faults));
+  const kept = unchecked
+    ? 'It failed no check, so all of its changes are rejected. Any table that has more than half of them is held, even a mended export; release that by its ID.'
+    : 'Any table that has more than half of the changes at fault is held, and does not go through by itself.';
+  return [
+    standing ? kept : 'It would announce or withdraw no record, so there is nothing to keep out.',
+    decision.memory.orders.freeze && 'While the freeze lasts, every other update is held too.',
+  ]
+    .filter(Boolean)
+    .join(' ');
 }
 
 export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpContext): void {
   const operator = ({ socket }: FastifyRequest): Operator => new Operator(cache, socket.remoteAddress);
   // Whether the order could be saved shows in the status only after the next decision.
-  const outcome = async (): Promise<Outcome> => outcomeOf(await cache.update().then(() => cache.status));
-  // The status has live routes only while something is held.
-  const withLiveRoutes = async (): Promise<CacheStatus> => {
+  const outcome = async (needs: 'orders' | 'tables'): Promise<Outcome> =>
+    outcomeOf(await cache.update().then(() => cache.status), needs);
+  // The status is that of the last decision, and has live routes only while something is held.
+  const present = async (): Promise<CacheStatus> => {
     const live = await bmp?.read('reported');
-    return { ...cache.status, live };
+    const { status, now } = cache;
+    return { ...status, live, input: { ...status.input, live, now } };
   };
   const serialOf = ({ serial, time: moment }: RollbackQuery): number => {
     refuseOnMirror(cache.status);
@@ -85,32 +107,46 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
     throw new InputError('invalid-argument', 'give either serial or time, as in ?serial=42 or ?time=15m');
   };
 
-  app.post<{ Querystring: HoldChoice & { only?: 'freeze' } }>(
+  app.get<{ Querystring: ReleaseChoice }>(
+    '/api/v1/release',
+    {
+      schema: {
+        summary: 'What a release would change',
+        querystring: query(WHICH_RELEASE),
+        response: {
+          200: object({ released: list(text(), 'sources'), unfrozen: flag('it would end a freeze'), ...PREVIEW }),
+        },
+      },
+    },
+    async (request, reply) => heavyWork(reply, tryRelease(await present(), request.query)),
+  );
+
+  app.post<{ Querystring: ReleaseChoice & { expect?: string } }>(
     '/api/v1/release',
     {
       schema: {
         summary: 'Let held updates through, or with no parameter end a freeze',
-        querystring: query({
-          ...WHICH_HOLD,
-          'only?': { ...oneOf('freeze'), description: 'end the freeze; if it has ended already, 409 and no release' },
-        }),
+        querystring: query({ ...WHICH_RELEASE, ...EXPECT }),
         response: {
           200: object({
             released: list(text(), 'sources; none if nothing was held'),
             'unfrozen?': flag('a freeze was ended'),
+            'warnings?': list(text(), 'what it has brought back that was rolled back or rejected'),
             ...OUTCOME,
           }),
         },
       },
     },
     async (request): Promise<Released> => {
-      const { released, unfrozen } = request.query.only
-        ? await operator(request).unfreeze()
-        : await operator(request).release(request.query);
+      const { released, unfrozen, warnings } = await operator(request).release(request.query, request.query.expect);
       // A cache that saves nothing has no hold or freeze for a restart to bring back.
       const mayComeBack = (released.length > 0 || unfrozen) && cache.status.store !== undefined;
-      const names = released.map(({ name }) => name);
-      return { released: names, unfrozen: unfrozen || undefined, ...(mayComeBack && (await outcome())) };
+      return {
+        released: released.map(({ name }) => name),
+        unfrozen: unfrozen || undefined,
+        ...(warnings.length > 0 && { warnings }),
+        ...(mayComeBack && (await outcome(unfrozen ? 'orders' : 'tables'))),
+      };
     },
   );
 
@@ -118,14 +154,22 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
     '/api/v1/reject',
     {
       schema: {
-        summary: 'Keep held updates, and similar ones that follow, from going through by themselves',
+        summary: 'Keep out the changes that are at fault in held updates',
         querystring: query(WHICH_HOLD),
-        response: { 200: object({ rejected: list(text(), 'IDs; none if nothing was held'), ...OUTCOME }) },
+        response: {
+          200: object({
+            rejected: list(text(), 'IDs; none if nothing was held'),
+            'effect?': text('what is now kept out, in words'),
+            ...OUTCOME,
+          }),
+        },
       },
     },
     async (request): Promise<Rejected> => {
       const rejected = await operator(request).reject(request.query);
-      return { rejected: rejected.map(({ id }) => id), ...(rejected.length > 0 && (await outcome())) };
+      if (rejected.length === 0) return { rejected: [] };
+      const effect = describeRejection(rejected, cache.status);
+      return { rejected: rejected.map(({ id }) => id), effect, ...(await outcome('orders')) };
     },
   );
 
@@ -146,7 +190,7 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
         throw locate(error, 'for');
       }
       await operator(request).freeze(seconds);
-      return { freeze: freezeStatus(cache.status), ...(await outcome()) };
+      return { freeze: freezeStatus(cache.status), ...(await outcome('orders')) };
     },
   );
 
@@ -155,27 +199,31 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
     {
       schema: {
         summary: 'What a rollback would change',
-        querystring: WHICH_TABLE,
+        querystring: query(WHICH_TABLE),
         response: { 200: object(ROLLBACK) },
       },
     },
-    async ({ query: asked }, reply) => heavyWork(reply, preview(await withLiveRoutes(), serialOf(asked), cache.now)),
+    async ({ query: asked }, reply) => heavyWork(reply, tryRollback(await present(), serialOf(asked))),
   );
 
-  app.post<{ Querystring: RollbackQuery }>(
+  app.post<{ Querystring: RollbackQuery & { expect?: string } }>(
     '/api/v1/rollback',
     {
       schema: {
         summary: 'Publish an earlier table again under a new serial, and freeze',
-        querystring: WHICH_TABLE,
+        querystring: query({ ...WHICH_TABLE, ...EXPECT }),
         response: { 200: object({ ...ROLLBACK, newSerial: orNull(count()), ...OUTCOME }) },
       },
     },
     async (request, reply): Promise<RolledBack> => {
-      const status = await withLiveRoutes();
-      const plan = await operator(request).rollback(serialOf(request.query));
+      const [status, serial] = [await present(), serialOf(request.query)];
+      const preview = await operator(request).rollback(serial, request.query.expect, status);
       const newSerial = cache.status.snapshot?.serial ?? null;
-      return { ...(await lightWork(reply, describe(plan, status))), newSerial, ...(await outcome()) };
+      return {
+        ...(await lightWork(reply, describeRollback(preview, serial, status))),
+        newSerial,
+        ...(await outcome('tables')),
+      };
     },
   );
 }

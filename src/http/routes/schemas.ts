@@ -1,6 +1,7 @@
 // The shapes of requests and answers, as JSON Schema. Requests are checked against them, and all go into OpenAPI.
 
 import { STATES } from '../../cache/status.ts';
+import { WARNING_CODES } from '../../cache/warnings.ts';
 import { CHECKS } from '../../gate/checks.ts';
 import { CAUSES } from '../../publish/snapshot.ts';
 import { BMP_STATUS, DOUBTS } from './bmp-schemas.ts';
@@ -82,13 +83,13 @@ export const EFFECT = {
 };
 
 const HELD = object({
-  id: text('names the held table; another table has another ID'),
+  id: text('names what its release would do, and changes when that does'),
   source: text(),
   check: oneOf(...CHECKS),
   reason: text(),
   since: time(),
   releaseAt: time('when it goes through if the source still gives it; null if it will not go through by itself'),
-  rejected: flag('an operator has rejected it, or one like it'),
+  rejected: flag('it has most of the changes that an operator has rejected'),
   records: count('in the held export'),
   trustAnchors: list(object({ name: text(), withdrawn: count() })),
   ...EFFECT,
@@ -131,6 +132,10 @@ export const STATUS = object({
   reason: orNull(text('why the state is not ready')),
   ready: flag('as /readyz'),
   routersGet: text('what routers get, in words'),
+  warnings: list(
+    object({ code: oneOf(...WARNING_CODES), subject: text('the source, file or setting'), text: text() }),
+    'what an operator should know, and the state does not say',
+  ),
   time: time('now'),
   host: text('the name of the machine'),
   version: text(),
@@ -152,6 +157,10 @@ export const STATUS = object({
   sources: list(SOURCE),
   holds: list(HELD, 'every hold, even that of a source which is no longer configured'),
   freeze: FREEZE,
+  checks: list(
+    object({ check: oneOf(...CHECKS), count: count(), limit: count(), of: text('what was counted'), time: time() }),
+    'for each check, the update since the start that passed nearest to its limit',
+  ),
   routes: orNull(
     object({ file: text(), count: count(), invalid: count(), error: orNull(text()) }, 'the routes of --routes'),
   ),
