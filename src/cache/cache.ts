@@ -28,7 +28,7 @@ import { differencesOf } from './differences.ts';
 import type { CacheEvent } from './event.ts';
 import { type GivenOrder, withNews } from './events.ts';
 import { Impacts } from './impacts.ts';
-import { EMPTY_JOURNAL, type Journal, readingsAt, trimmed, withStep } from './journal.ts';
+import { type Journal, nextJournal, readingsAt } from './journal.ts';
 import type { LiveReading, LiveWatch } from './live-watch.ts';
 import { OrderError } from './order-error.ts';
 import { lastCallAt, needsVerifying } from './polling.ts';
@@ -119,7 +119,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
     const now = this.#time.now();
     // A mirror takes no freeze or rejection, so it drops any that it saved while it was a leader.
     this.#memory = restoreMemory(saved, (!options.mirror && orders) || NO_ORDERS, now);
-    this.#journal = saved?.journal ?? EMPTY_JOURNAL;
+    this.#journal = { entries: [], expiredBy: 0, ...saved?.journal, served: this.#memory.served };
     this.#review = saved ? runWhole(restoreReview(saved, now)) : NO_REVIEW;
     if (!saved?.snapshot) return;
     const { serial, history } = saved.snapshot;
@@ -207,9 +207,9 @@ export class Cache extends EventEmitter<{ status: [] }> {
   /** A rollback may have been saved with the orders, but not with the tables, which are then still the bad ones. */
   #repeatRollback({ state, orders }: Opened): void {
     const serial = this.#memory.orders.freeze?.rolledBackTo;
-    const { rolledBackTo, since } = state?.orders.freeze ?? {};
-    if (serial === undefined || (rolledBackTo === serial && since === orders?.freeze?.since)) return;
-    const members = runWhole(readingsAt(this.#journal, serial, this.#memory.served, this.#time.now()));
+    const { rollbacks, since } = state?.orders.freeze ?? {};
+    if (serial === undefined || (rollbacks === orders?.freeze?.rollbacks && since === orders?.freeze?.since)) return;
+    const members = runWhole(readingsAt(this.#journal, serial, this.#time.now()));
     if (members) this.#orders.push({ order: { kind: 'rollback', serial, members }, settle() {} });
   }
 
@@ -281,6 +281,7 @@ export class Cache extends EventEmitter<{ status: [] }> {
       );
       return this.#decide();
     }
+    const before = this.#publisher.state.latest;
     await this.#publish(decision, input);
     this.#due = Math.min(this.#due, now.steady + decision.validFor);
 
@@ -308,12 +309,14 @@ export class Cache extends EventEmitter<{ status: [] }> {
     given?.settle(status);
 
     // This can wait until routers have their table.
+    this.#journal = await runSliced(nextJournal(this.#journal, before, decision.memory, status, input));
     try {
       this.#review = await runSliced(review(this.#review, input, earlier, decision));
       const reviewed = { ...status, review: this.#review, differences: await runSliced(differencesOf(status)) };
       this.#status = { ...reviewed, warnings: [...listWarnings(reviewed)] };
       logWarnings(log, this.#status.warnings, status.warnings);
     } finally {
+      this.#status = { ...this.#status, journal: this.#journal };
       store?.update(savedStateOf(this.#status));
     }
   }
@@ -331,23 +334,11 @@ export class Cache extends EventEmitter<{ status: [] }> {
     else if (mirror && position) await publisher.adopt(position, table, note);
     else await publisher.publish(table, note);
 
-    const { latest, snapshot } = publisher.state;
+    const { snapshot } = publisher;
     const change = snapshot?.history.at(-1);
     if (before && snapshot && change && change !== before.history.at(-1))
       this.#impacts.published(change, before.table, snapshot.table, input.live);
     if (snapshot) live?.published(snapshot.table, snapshot.serial);
-    // While routers get No Data the serial stays, though the readings may move on from those that made its table.
-    const ended = latest?.serial !== before?.serial || (!snapshot && !sameTables(earlier.served, memory.served));
-    const journal = await runSliced(
-      withStep(this.#journal, {
-        serial: ended ? before?.serial : undefined,
-        old: earlier.served,
-        served: memory.served,
-        expiredBy: input.policy.ignoreExpiry ? 0 : Math.max(0, memory.run?.madeAt ?? 0),
-        now: input.now,
-      }),
-    );
-    this.#journal = latest && journal.entries !== this.#journal.entries ? trimmed(journal, latest) : journal;
     this.#memory = memory;
   }
 

@@ -2,15 +2,18 @@
 // Each reading is kept as the delta that leads from it to the next, and only with the records that had not expired.
 
 import { type Member, sameTables } from '../gate/candidate.ts';
+import type { GateMemory } from '../gate/memory.ts';
+import type { GateInput } from '../gate/situation.ts';
+import type { PublisherState } from '../publish/publisher.ts';
 import type { Snapshot } from '../publish/snapshot.ts';
 import type { Now } from '../runtime/now.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { datesOf } from '../sources/dated-table.ts';
 import { compose, type Delta, deltaBetween, isEmptyDelta, NO_CHANGE, undoDelta } from '../table/delta.ts';
-import { expirySpan, onlyExpired } from '../table/expiry.ts';
-import { subtract } from '../table/merge.ts';
-import { bytesOf, EMPTY_TABLE, sizeOf, type Table } from '../table/table.ts';
+import { expirySpan, lastingLonger, onlyExpired } from '../table/expiry.ts';
+import { intersect, subtract, unite, uniteAll } from '../table/merge.ts';
+import { bytesOf, EMPTY_TABLE, sizeOf, type Table, withoutKeysAndAspas } from '../table/table.ts';
 
 /** Its dates are Unix seconds. */
 export interface PastReading extends Pick<Member, 'key' | 'name' | 'mixed'> {
@@ -20,6 +23,8 @@ export interface PastReading extends Pick<Member, 'key' | 'name' | 'mixed'> {
   /** The key of the reading that `delta` leads to: in the next entry or, for the last entry, among the served ones. */
   readonly next: string;
   readonly delta: Delta;
+  /** Its VRPs whose expiry the same source's next reading brought forward. Other expiry times are not kept. */
+  readonly shortened: Table;
 }
 
 export interface JournalEntry {
@@ -31,11 +36,10 @@ export interface JournalEntry {
 export interface Journal {
   /** The oldest first. */
   readonly entries: readonly JournalEntry[];
-  /** The last entry leads to the served readings without the records that had expired by then, in Unix seconds. */
+  /** The last entry leads to these readings, without the records that had expired by that time, in Unix seconds. */
+  readonly served: readonly Member[];
   readonly expiredBy: number;
 }
-
-export const EMPTY_JOURNAL: Journal = { entries: [], expiredBy: 0 };
 
 const MOST_BYTES = 64 * 1024 * 1024;
 const MOST_ENTRIES = 20_000;
@@ -52,48 +56,67 @@ function* liveDelta(old: Table, then: number, next: Table, now: number): Steps<D
   return yield* compose([{ ...NO_CHANGE, added }, delta, { ...NO_CHANGE, removed }]);
 }
 
-interface Step extends Pick<JournalEntry, 'serial'>, Pick<Journal, 'expiredBy'> {
-  readonly old: readonly Member[];
-  readonly served: readonly Member[];
-  readonly now: Now;
-}
-
-/** The journal once `served` has taken the place of `old`. */
-export function* withStep(journal: Journal, { serial, old, served, expiredBy, now }: Step): Steps<Journal> {
+/** The journal once a decision has been published. `before` is the snapshot from before that. */
+export function* nextJournal(
+  journal: Journal,
+  before: Snapshot | undefined,
+  { served, run }: GateMemory,
+  { latest, snapshot }: PublisherState,
+  { policy, now }: GateInput,
+): Steps<Journal> {
+  const old = journal.served;
+  const expiredBy = policy.ignoreExpiry ? 0 : Math.max(0, run?.madeAt ?? 0);
+  // In a new session the old serials mean nothing.
+  if (!latest || before?.session !== latest.session || before.reused !== latest.reused)
+    return { entries: [], served, expiredBy };
+  // While routers get No Data the serial stays, though the readings may move on from those that made its table.
+  const ended = latest.serial !== before.serial || (!snapshot && !sameTables(old, served));
   const sameSources = old.length === served.length && old.every(({ key }, index) => key === served[index].key);
-  if (old.length === 0) return journal.expiredBy === expiredBy ? journal : { ...journal, expiredBy };
-  if (serial === undefined && sameSources && sameTables(old, served)) return journal;
+  if (!ended && sameSources && sameTables(old, served)) return { ...journal, served };
   const readings: PastReading[] = [];
   for (const { key, name, mixed, dated, table } of old) {
     const next = served.find((member) => member.key === key) ?? served[0];
     const { timestamp, validUntil } = datesOf(dated, now);
     const delta = yield* liveDelta(table, journal.expiredBy, next.table, expiredBy);
-    readings.push({ key, name, mixed, timestamp, validUntil, supplement: dated.supplement, next: next.key, delta });
+    const renewed = next.key === key && next.table !== table && !policy.ignoreExpiry;
+    const shortened = renewed ? withoutKeysAndAspas(yield* lastingLonger(table, next.table)) : EMPTY_TABLE;
+    readings.push({
+      key,
+      name,
+      mixed,
+      timestamp,
+      validUntil,
+      supplement: dated.supplement,
+      next: next.key,
+      delta,
+      shortened,
+    });
   }
-  if (serial === undefined && sameSources && readings.every(({ delta }) => isEmptyDelta(delta))) return journal;
-  return { entries: [...journal.entries, { serial, readings }], expiredBy };
+  if (!ended && sameSources && readings.every(({ delta, shortened }) => isEmptyDelta(delta) && sizeOf(shortened) === 0))
+    return { ...journal, served };
+  const entries = [...journal.entries, { serial: ended ? before.serial : undefined, readings }];
+  return { entries: trimmed(entries, latest), served, expiredBy };
 }
 
 /** Without the entries that lie before the history of `snapshot`, or past the journal's own bounds. */
-export function trimmed(journal: Journal, { history, serial: present }: Snapshot): Journal {
-  const { entries } = journal;
-  const known = new Set(history.length > 0 ? [present, ...history.map(({ from }) => from)] : []);
+function trimmed(entries: readonly JournalEntry[], { history, serial: present }: Snapshot): JournalEntry[] {
+  const known = new Set([present, ...history.map(({ from }) => from)]);
   let first = entries.length;
   for (let at = entries.length - 1, bytes = 0; at >= Math.max(0, entries.length - MOST_ENTRIES); at--) {
     const { serial, readings } = entries[at];
-    for (const { delta } of readings) bytes += bytesOf(delta.added) + bytesOf(delta.removed);
+    for (const { delta, shortened } of readings)
+      bytes += bytesOf(delta.added) + bytesOf(delta.removed) + bytesOf(shortened);
     // The newest may be of any size, as in the history.
     if (bytes > MOST_BYTES && first < entries.length) break;
     if (serial !== undefined && known.has(serial)) first = at;
   }
-  return first === 0 ? journal : { ...journal, entries: entries.slice(first) };
+  return entries.slice(first);
 }
 
 /** The readings that the table of `serial` was made from, if there is an entry for it. */
 export function* readingsAt(
-  { entries, expiredBy }: Journal,
+  { entries, served, expiredBy }: Journal,
   serial: number,
-  served: readonly Member[],
   now: Now,
 ): Steps<Member[] | undefined> {
   const first = entries.findIndex((entry) => entry.serial === serial);
@@ -101,15 +124,18 @@ export function* readingsAt(
   const members: Member[] = [];
   for (const { key, name, mixed, timestamp, validUntil, supplement } of entries[first].readings) {
     const deltas: Delta[] = [];
+    const longer: Table[] = [];
     let wanted = key;
     for (const { readings } of entries.slice(first)) {
       const reading = readings.find((one) => one.key === wanted);
       deltas.push(reading?.delta ?? NO_CHANGE);
+      if (reading && sizeOf(reading.shortened) > 0) longer.push(reading.shortened);
       wanted = reading?.next ?? wanted;
     }
     const present = served.find((member) => member.key === wanted)?.table ?? EMPTY_TABLE;
     const live = yield* subtract(present, yield* expiredIn(present, expiredBy));
-    const table = yield* undoDelta(live, yield* compose(deltas));
+    const records = yield* undoDelta(live, yield* compose(deltas));
+    const table = yield* unite(records, yield* intersect(yield* uniteAll(longer), records));
     members.push({
       key,
       name,

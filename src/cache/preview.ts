@@ -5,7 +5,8 @@ import { describeHarms } from '../gate/checks.ts';
 import { type Decision, decide } from '../gate/decide.ts';
 import { harmsBetween } from '../gate/judges.ts';
 import type { GateMemory } from '../gate/memory.ts';
-import { type Order, repeatedRejections } from '../gate/orders.ts';
+import type { Order } from '../gate/orders.ts';
+import { repeatedRejections } from '../gate/rejections.ts';
 import { type GateInput, gatherSituation } from '../gate/situation.ts';
 import { figure, plural } from '../runtime/figure.ts';
 import { isoTime } from '../runtime/iso-time.ts';
@@ -59,13 +60,7 @@ export function* warnOfRelease(
     const which = `${figure(back)} of the ${plural(sizeOfDelta(delta), 'change')} that ${cause.text} undid at ${isoTime(time / 1000)}`;
     if (back > 0) warnings.push(`this brings back what was rolled back: ${which}`);
   }
-  const conditions = { ...input, time: input.now.wall };
-  const overruled = yield* repeatedRejections(
-    memory.orders.rejections,
-    memory.served,
-    decision.memory.served,
-    conditions,
-  );
+  const overruled = yield* repeatedRejections(decision.memory.served, yield* gatherSituation(input, memory));
   const ids = new Set(overruled.map(({ id }) => id));
   return [...warnings, ...[...ids].map((id) => `this lets through changes that were rejected as ${id}`)];
 }
@@ -80,7 +75,7 @@ export function* previewRelease(status: CacheStatus, order: Order): Steps<Previe
 function* readingsOfSerial(status: CacheStatus, serial: number): Steps<readonly Member[]> {
   const { served } = status.decision.memory;
   const isPresent = snapshotKnowing(status, serial).serial === serial;
-  const members = (yield* readingsAt(status.journal, serial, served, status.input.now)) ?? (isPresent && served);
+  const members = (yield* readingsAt(status.journal, serial, status.input.now)) ?? (isPresent && served);
   if (members) return members;
   throw new OrderError(
     'unknown',

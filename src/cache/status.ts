@@ -39,8 +39,8 @@ interface Facts extends PublisherState {
   /** What the decision was made from, without its order. */
   readonly input: GateInput;
   readonly decision: Decision;
+  /** These two follow a moment after the rest, as do `warnings` and `differences`. */
   readonly journal: Journal;
-  /** It follows a moment after the rest, as do `warnings` and `differences`. */
   readonly review: Review;
   readonly slurm: SlurmState;
   readonly routes: RoutesState | undefined;

@@ -31,6 +31,8 @@ import { type Flags, readSettings, type Settings } from './settings.ts';
 
 const VERDICTS = ['published', 'unchanged', 'held', 'unreadable'] as const;
 
+const NOT_USED = 'it is not used';
+
 interface Result {
   readonly file: string;
   /** The export's date, or that of an earlier one in the list if that is later. */
@@ -93,7 +95,7 @@ class Replay {
   ): Pick<Result, 'verdict' | 'checks' | 'reason'> {
     if (hold) return { verdict: 'held', checks: hold.harms.map(({ check }) => check), reason: hold.reason };
     const unused = offer.ignored?.message ?? offer.freshness.problem;
-    if (unused) return { verdict: 'unchanged', checks: [], reason: `it is not used: ${unused}` };
+    if (unused) return { verdict: 'unchanged', checks: [], reason: `${NOT_USED}: ${unused}` };
     const conditions = { ...input, time: input.now.wall };
     const [before, after] = [earlier, memory].map(({ served }) => runWhole(tableFrom(served, conditions)));
     const delta = runWhole(deltaBetween(before, after));
@@ -157,6 +159,11 @@ export async function replay(
     if (!json) await print(resultText(result));
   }
   progress();
+  const unused = results.filter(({ reason }) => reason.startsWith(NOT_USED)).length;
+  if (unused > 0)
+    note(
+      `warning: the gate did not judge ${figure(unused)} of the exports, which were stale at their turn; give the oldest first, and see that each has a time stamp or its file the right time`,
+    );
   await (json ? printJson(results) : print(summaryText(results)));
   return results.every(({ verdict }) => verdict === 'unreadable') ? Exit.Failed : Exit.Done;
 }

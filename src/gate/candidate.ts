@@ -9,9 +9,9 @@ import { type DatedTable, datesOf } from '../sources/dated-table.ts';
 import type { Delta } from '../table/delta.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
 import { filterTable } from '../table/filter.ts';
-import { subtract, unite, withoutTrustAnchors, withTrustAnchorsOf } from '../table/merge.ts';
+import { subtract, uniteAll, withoutTrustAnchors, withTrustAnchorsOf } from '../table/merge.ts';
 import { NEVER } from '../table/records.ts';
-import { capProviders, EMPTY_TABLE, type Table, vrpCount } from '../table/table.ts';
+import { capProviders, type Table, vrpCount } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 import { lengthAt } from '../table/vrp-set.ts';
 import type { GatePolicy } from './policy.ts';
@@ -62,11 +62,7 @@ export function sameTables(a: readonly Member[], b: readonly Member[]): boolean 
 }
 
 /** Every record of these tables once, with neither expiry nor SLURM applied. */
-export const unionOf = remembered(function* (...tables: Table[]): Steps<Table> {
-  let all = tables[0] ?? EMPTY_TABLE;
-  for (const table of tables.slice(1)) all = yield* unite(all, table);
-  return all;
-});
+export const unionOf = remembered((...tables: Table[]) => uniteAll(tables));
 
 /**
  * `table`, with the names of trust anchors that its records have in `served` wherever it has no real names of its own.

@@ -108,9 +108,14 @@ function* loss(comparison: Comparison): Steps<Harm | undefined> {
   return undefined;
 }
 
+/** What was announced recently and is withdrawn now counts too, though the two cancel out in the net change. */
+const withdrawnIn = remembered(function* (earlier: Delta, change: Delta): Steps<Table> {
+  return yield* unite(change.removed, (yield* inAll(earlier, change)).removed);
+});
+
 /** The VRPs that this update and the recent ones have withdrawn, and some of whose routes are invalid after it. */
 export function* strandedBy({ before, after, earlier = NO_CHANGE }: Comparison): Steps<Table> {
-  return yield* strandedIn((yield* inAll(earlier, yield* deltaBetween(before, after))).removed, after);
+  return yield* strandedIn(yield* withdrawnIn(earlier, yield* deltaBetween(before, after)), after);
 }
 
 function* stranded(comparison: Comparison): Steps<Harm | undefined> {
@@ -123,8 +128,9 @@ function* stranded(comparison: Comparison): Steps<Harm | undefined> {
   if (count <= most || origins <= MOST_STRANDED_ORIGINS) return undefined;
   // An update that makes it no worse is not to blame for what earlier ones did.
   const already = vrpCount(yield* strandedIn(earlier.removed, before));
-  if (count <= already) return undefined;
-  const total = vrpCount(yield* intersect(removed, change.removed)) < count ? ', together with recent updates,' : '';
+  const own = vrpCount(yield* intersect(removed, change.removed));
+  if (own === 0 && count <= already) return undefined;
+  const total = own < count ? ', together with recent updates,' : '';
   return {
     check: 'stranded',
     effect: `strand${total} ${figure(count)} VRPs of ${figure(origins)} origins, whose routes would then be invalid, such as ${example(removed)} (--max-stranded is ${most})`,

@@ -7,9 +7,10 @@ import { exchange, sameTables } from './candidate.ts';
 import { dueness, type Hold, makeHolds, type ReleasedBy, rejectionsFor, release } from './holds.ts';
 import type { GateMemory, HoldTimer, SourceMemory } from './memory.ts';
 import type { Offer } from './offers.ts';
-import { endOfRejection, nextFreeze, type Rejection, repeatedRejections } from './orders.ts';
+import { nextFreeze, type Rejection } from './orders.ts';
 import { DAY, START_SECONDS } from './policy.ts';
 import { recentPeriod, stillRecent } from './recent-updates.ts';
+import { endOfRejection, repeatedRejections } from './rejections.ts';
 import { nextRun, type Service, serviceOf, untilExpiryBatch } from './service.ts';
 import { type Settled, settle } from './settle.ts';
 import { type GateInput, isConfigured, type ServedMember, type Situation, untriedSources } from './situation.ts';
@@ -72,8 +73,7 @@ function* watchRejections(situation: Situation, holds: readonly Hold[]): Steps<R
     .map(({ member }) => exchange(policy.combine === 'union' ? served : [], [member]));
   const given = new Set<Rejection>();
   for (const members of [...candidates, ...holds.map((hold) => hold.members)])
-    for (const rejection of yield* repeatedRejections(orders.rejections, served, members, situation))
-      given.add(rejection);
+    for (const rejection of yield* repeatedRejections(members, situation)) given.add(rejection);
   return orders.rejections.map((one) => ({
     ...one,
     stoppedAt: given.has(one) ? undefined : (one.stoppedAt ?? now.steady),

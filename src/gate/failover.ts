@@ -5,7 +5,7 @@ import type { Steps } from '../runtime/slices.ts';
 import { deltaBetween } from '../table/delta.ts';
 import { EMPTY_TABLE, vrpCount, withoutKeysAndAspas } from '../table/table.ts';
 import { tableFrom } from './candidate.ts';
-import { harmsBetween, judge, lagsBehind, type Move, type Verdict } from './judges.ts';
+import { harmsBetween, judge, type Move, type Verdict } from './judges.ts';
 import { lostIn } from './loss.ts';
 import type { Offer } from './offers.ts';
 import { leastExcessiveLoss } from './policy.ts';
@@ -14,6 +14,7 @@ import {
   comparesSources,
   isConfigured,
   isWorking,
+  lagsBehind,
   type ServedMember,
   type Situation,
   staleOffers,
@@ -96,7 +97,7 @@ export function* selectByFailover(situation: Situation): Steps<Selection> {
     }
     const newer = yield* newerServed(offer, situation);
     if (newer) setAside.set(offer.member.key, describeLag(newer));
-    else passed = { members: [offer.member], afresh: verdict.afresh };
+    else passed = { members: [offer.member], cure: verdict.cure };
   }
   return { passed, held, waiting: false, covered, setAside };
 }

@@ -2,15 +2,16 @@
 
 import { createHash } from 'node:crypto';
 import type { Steps } from '../runtime/slices.ts';
-import { type Delta, deltaBetween, digestOf, isEmptyDelta } from '../table/delta.ts';
+import { type Delta, deltaBetween, digestOf, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
 import { sizeOf, type Table, vrpCount } from '../table/table.ts';
 import { exchange, type Member, tableFrom } from './candidate.ts';
 import { describeHarms, strandedBy } from './checks.ts';
 import { doubtsThatHold } from './doubts.ts';
 import { awaitsRoutes, comparisonOf, harmsBetween } from './judges.ts';
-import type { GateMemory, HoldTimer } from './memory.ts';
-import { type Rejection, repeatedRejections, withoutReleased } from './orders.ts';
+import { type GateMemory, type HoldTimer, withRelease } from './memory.ts';
+import type { Rejection } from './orders.ts';
 import { DAY } from './policy.ts';
+import { repeatedRejections, withoutReleased } from './rejections.ts';
 import type { HeldMove } from './selection.ts';
 import { changeOfRecords, type Settled, settle } from './settle.ts';
 import { type Situation, untriedSources } from './situation.ts';
@@ -32,9 +33,6 @@ export interface Hold extends HeldMove, HoldTimer {
 
 export type ReleasedBy = 'operator' | 'time';
 
-/** Each can be as large as a table. An older one no longer lets its cure through. */
-const MOST_RELEASES = 4;
-
 /** What the move itself would change for routers. */
 function* changeOf({ members }: HeldMove, situation: Situation): Steps<Delta> {
   return yield* deltaBetween(
@@ -47,7 +45,9 @@ function* changeOf({ members }: HeldMove, situation: Situation): Steps<Delta> {
 export function* release(move: HeldMove, by: ReleasedBy, situation: Situation): Steps<Settled> {
   const { memory, now } = situation;
   const overruled = memory.served.length > 0 && move.harms.some(({ faults }) => faults);
-  const latest = overruled ? [{ at: now.steady, change: yield* changeOfRecords(memory.served, move.members) }] : [];
+  const latest = overruled && { at: now.steady, change: yield* changeOfRecords(memory.served, move.members) };
+  // Time has no say over what an operator has rejected.
+  const released = by === 'operator' ? yield* changeOf(move, situation) : NO_CHANGE;
   const leaving = memory.served.filter(({ key }) => !move.members.some((member) => member.key === key));
   // The other waits of a union go on. They are now measured from the table with this change in it.
   const rebased = ({ wait, ...timer }: HoldTimer): HoldTimer => ({
@@ -59,12 +59,12 @@ export function* release(move: HeldMove, by: ReleasedBy, situation: Situation): 
     ...memory,
     served: move.members,
     updates: [],
-    releases: [...latest, ...memory.releases].slice(0, MOST_RELEASES),
+    releases: latest ? withRelease(latest, memory.releases) : memory.releases,
     unconfirmedUntil: by === 'time' ? now.steady + DAY : undefined,
     timers: situation.policy.combine === 'union' ? others.map(rebased) : others,
     orders: {
       ...memory.orders,
-      rejections: yield* withoutReleased(memory.orders.rejections, yield* changeOf(move, situation)),
+      rejections: yield* withoutReleased(memory.orders.rejections, released),
     },
   };
   return yield* settle(situation, next);
@@ -109,7 +109,7 @@ function* makeHold(move: HeldMove, { situation, covered }: Settled): Steps<Hold>
   const { memory, policy, now } = situation;
   const own = members.find((member) => member.key === key);
   const earlier = memory.timers.find((timer) => timer.key === key);
-  const rejected = (yield* repeatedRejections(memory.orders.rejections, memory.served, members, situation)).length > 0;
+  const rejected = (yield* repeatedRejections(members, situation)).length > 0;
   const waits = !covered && !rejected && !memory.orders.freeze && !needsOperator(move, situation);
   const goesOn = waits && earlier?.wait && !(yield* isWorse(move, earlier.wait.first, situation));
   const wait = goesOn ? earlier.wait : waits ? { since: now.steady, first: members } : undefined;
@@ -121,7 +121,14 @@ function* makeHold(move: HeldMove, { situation, covered }: Settled): Steps<Hold>
   const following = outcome.filter(({ dated }) => !members.some((member) => member.dated.table === dated.table));
   const also =
     following.length > 0 ? `; if it is released, ${following.map(({ name }) => name).join(' and ')} passes too` : '';
-  const effect = yield* digestOf(yield* deltaBetween(before, after));
+  const change = yield* deltaBetween(before, after);
+  // If it changes no record, then its dates are all that a release would let through.
+  const { timestamp, staleAt, firstExpiry } =
+    situation.offers.find(({ member }) => member.key === key)?.freshness ?? {};
+  const effect =
+    isEmptyDelta(change) && harms[0].check === 'frozen'
+      ? `${timestamp} ${staleAt} ${firstExpiry}`
+      : yield* digestOf(change);
   return {
     ...move,
     id: createHash('sha256').update(`${key} ${effect}`).digest('hex').slice(0, 8),

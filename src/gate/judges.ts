@@ -3,17 +3,17 @@
 import { figure } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { deltaBetween, isEmptyDelta, undoDelta, withdrawals } from '../table/delta.ts';
-import { anyLastsLonger } from '../table/expiry.ts';
-import { EMPTY_TABLE, sizeOf, type Table, vrpCount, withoutKeysAndAspas } from '../table/table.ts';
-import { candidateOf, type Member, sameTables, tableFrom, tablesOf, timestampOf, unionOf } from './candidate.ts';
+import { deltaBetween, isEmptyDelta, NO_CHANGE, subtractChanges, undoDelta, withdrawals } from '../table/delta.ts';
+import { lastingLonger } from '../table/expiry.ts';
+import { EMPTY_TABLE, sizeOf, type Table, vrpCount } from '../table/table.ts';
+import { candidateOf, type Member, sameTables, tableFrom, tablesOf, unionOf } from './candidate.ts';
 import { type Comparison, failedChecks, type Harm, watchedTallies } from './checks.ts';
 import { doubtsThatHold, riskyChange } from './doubts.ts';
 import { freshnessOf } from './freshness.ts';
 import { NO_MEMORY } from './memory.ts';
-import { repeatedRejections } from './orders.ts';
 import { recentChange } from './recent-updates.ts';
-import { comparesSources, gatherSituation, type Situation, untriedSources } from './situation.ts';
+import { repeatedRejections } from './rejections.ts';
+import { baselineFor, comparesSources, gatherSituation, type Situation, untriedSources } from './situation.ts';
 
 /** A change to what routers' table is made from. It passes, is held or waits as a whole. */
 export interface Move {
@@ -27,8 +27,8 @@ export interface Move {
 }
 
 export type Verdict =
-  /** `afresh` says that it passed against another table than the served one, so that small steps count from here. */
-  | { readonly kind: 'pass'; readonly afresh?: boolean }
+  /** `cure` says that it passed only against the table with a release undone. */
+  | { readonly kind: 'pass'; readonly cure?: boolean }
   | { readonly kind: 'hold'; readonly harms: readonly Harm[] }
   /** What it is to be judged by has not all arrived yet. */
   | { readonly kind: 'wait' };
@@ -85,11 +85,6 @@ function* empty({ situation, members, coming, before, after }: Trial): Steps<Ver
   return hold({ check: 'empty', effect: 'leave no VRPs', faults: { added: EMPTY_TABLE, removed } });
 }
 
-const onlyVrps = remembered(function* (table: Table): Steps<Table> {
-  yield;
-  return withoutKeysAndAspas(table);
-});
-
 const undone = remembered(undoDelta);
 
 /** What is to be checked if routers go from `before` to `after` now. */
@@ -100,45 +95,27 @@ export function* comparisonOf(situation: Situation, before: Table, after: Table)
   return { policy, before, after, earlier, watched: memory.served.length > 0 ? watched : [] };
 }
 
-/** Whether the first of two dates is older by more than --max-lag. */
-export function lagsBehind(timestamp: number, newer: number, { policy }: Situation): boolean {
-  return newer - timestamp > (policy.maxLag ?? Number.POSITIVE_INFINITY);
-}
-
-/** The other tables that a candidate may pass against, if it fails against the served one. */
-function* otherBaselines({ situation, members }: Trial): Steps<Table[]> {
-  const { served, memory, now } = situation;
-  const date = timestampOf(members, now) ?? 0;
-  const tables: Table[] = [];
-  // The router keys and ASPAs of a stale or lagging table are not worth the current VRPs of another.
-  for (const { member, freshness } of served) {
-    const leaves = !members.some(({ key }) => key === member.key);
-    const outdated = !freshness.fresh || (leaves && lagsBehind(freshness.timestamp, date, situation));
-    tables.push(outdated ? yield* onlyVrps(member.table) : member.table);
-  }
-  const baselines = [yield* unionOf(...tables)];
+function* checks({ situation, members, after, changes }: Trial): Steps<Verdict> {
+  if (!changes) return PASS;
+  const baseline = yield* baselineFor(members, situation);
+  const comparison = yield* comparisonOf(situation, yield* tableFrom(baseline, situation), after);
+  const harms = yield* failedChecks(comparison);
+  if (harms.length === 0) return PASS;
   // A release may have been a mistake, and the export that mends it must not be held for undoing it.
-  for (const { change } of memory.releases) baselines.push(yield* undone(baselines[baselines.length - 1], change));
-  const unchanged = tables.every((table, index) => table === served[index].member.table);
-  return baselines.slice(unchanged ? 1 : 0).filter((table) => vrpCount(table) > 0);
-}
-
-function* checks(trial: Trial): Steps<Verdict> {
-  const { situation, before, after, changes } = trial;
-  const comparison = changes && (yield* comparisonOf(situation, before, after));
-  const harms = comparison ? yield* failedChecks(comparison) : [];
-  if (!comparison || harms.length === 0) return PASS;
-  for (const baseline of yield* otherBaselines(trial)) {
-    const { table } = yield* candidateOf([baseline], situation);
-    if ((yield* failedChecks({ ...comparison, before: table })).length === 0) return { kind: 'pass', afresh: true };
+  let [table, earlier = NO_CHANGE] = [yield* unionOf(...tablesOf(baseline)), comparison.earlier];
+  for (const { change } of situation.memory.releases) {
+    table = yield* undone(table, change);
+    earlier = yield* subtractChanges(earlier, { added: change.removed, removed: change.added });
+    const { table: before } = yield* candidateOf([table], situation);
+    // Anything would pass against a table without VRPs.
+    if (vrpCount(before) > 0 && (yield* failedChecks({ ...comparison, before, earlier })).length === 0)
+      return { kind: 'pass', cure: true };
   }
   return hold(...harms);
 }
 
 function* rejected({ situation, members }: Trial): Steps<Verdict> {
-  const { served, orders } = situation.memory;
-  if (sameTables(served, members)) return PASS;
-  const [first] = yield* repeatedRejections(orders.rejections, served, members, situation);
+  const [first] = yield* repeatedRejections(members, situation);
   return first
     ? hold({ check: 'rejected', effect: `bring most of the changes that were rejected as ${first.id}` })
     : PASS;
@@ -147,14 +124,15 @@ function* rejected({ situation, members }: Trial): Steps<Verdict> {
 /** Whether the candidate is older than the served table, or goes stale or loses a record sooner. */
 function* hasEarlierDates({ situation, members, before, after }: Trial): Steps<boolean> {
   const { served, policy, now } = situation;
-  for (const date of ['timestamp', 'staleAt'] as const) {
-    const least = Math.min(...served.map(({ freshness }) => freshness[date]));
-    for (const { dated } of members) if ((yield* freshnessOf(dated, policy, now))[date] < least) return true;
+  for (const { key, dated } of members) {
+    const freshness = yield* freshnessOf(dated, policy, now);
+    const own = served.filter(({ member }) => member.key === key);
+    const least = (date: 'timestamp' | 'staleAt'): number =>
+      Math.min(...(own.length > 0 ? own : served).map((one) => one.freshness[date]));
+    if (freshness.timestamp < least('timestamp') || freshness.staleAt < least('staleAt')) return true;
   }
-  return !policy.ignoreExpiry && (yield* outlasts(before, after));
+  return !policy.ignoreExpiry && sizeOf(yield* lastingLonger(before, after)) > 0;
 }
-
-const outlasts = remembered(anyLastsLonger);
 
 function* frozen(trial: Trial): Steps<Verdict> {
   const { situation, before, after, changes } = trial;
@@ -221,7 +199,7 @@ export function* judge(
       const answer = one({ situation: then, members, coming, before, after, changes });
       const verdict = 'kind' in answer ? answer : yield* answer;
       if (verdict.kind !== 'pass') return verdict;
-      if (verdict.afresh) passed = verdict;
+      if (verdict.cure) passed = verdict;
     }
   }
   return passed;

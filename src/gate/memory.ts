@@ -30,6 +30,15 @@ export interface HoldTimer {
 export interface PastRelease {
   readonly at: number;
   readonly change: Delta;
+  /** Only a part of the held export went through (see mix.ts). */
+  readonly mix?: boolean;
+}
+
+/** Each can be as large as a table. An older one no longer lets its cure through. */
+const MOST_RELEASES = 4;
+
+export function withRelease(latest: PastRelease, earlier: readonly PastRelease[]): PastRelease[] {
+  return [latest, ...earlier].slice(0, MOST_RELEASES);
 }
 
 /** All but `run` survives a restart. */

@@ -4,14 +4,14 @@
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { type Delta, deltaBetween } from '../table/delta.ts';
-import { anyLastsLonger } from '../table/expiry.ts';
+import { lastingLonger } from '../table/expiry.ts';
 import { ofTrustAnchors } from '../table/filter.ts';
 import { subtract, unite } from '../table/merge.ts';
 import { sizeOf, type Table } from '../table/table.ts';
 import { countByTrustAnchor } from '../table/trust-anchor-counts.ts';
 import { exchange, type Member, tableFrom } from './candidate.ts';
 import { judge } from './judges.ts';
-import { repeatedRejections } from './orders.ts';
+import { repeatedRejections } from './rejections.ts';
 import type { HeldMove } from './selection.ts';
 import type { Situation } from './situation.ts';
 
@@ -21,8 +21,8 @@ const trustAnchorsIn = remembered(function* (table: Table): Steps<string[]> {
 
 /** The trust anchors that have a part in the hold. If no check has failed, that is every one that changes. */
 function* trustAnchorsAtFault({ members, harms }: HeldMove, situation: Situation): Steps<Set<string>> {
-  const { served, orders } = situation.memory;
-  const repeated = yield* repeatedRejections(orders.rejections, served, members, situation);
+  const { served } = situation.memory;
+  const repeated = yield* repeatedRejections(members, situation);
   const faults: Delta[] = [...harms.flatMap((harm) => harm.faults ?? []), ...repeated.map(({ changes }) => changes)];
   if (faults.length === 0)
     faults.push(yield* deltaBetween(yield* tableFrom(served, situation), yield* tableFrom(members, situation)));
@@ -36,7 +36,7 @@ function* trustAnchorsAtFault({ members, harms }: HeldMove, situation: Situation
 const mixed = remembered(function* (own: Table, held: Table, names: string): Steps<Table> {
   const flowing = new Set<string>(JSON.parse(names));
   const mix = yield* unite(own, yield* ofTrustAnchors(held, (name) => flowing.has(name)));
-  return sizeOf(yield* subtract(mix, own)) > 0 || (yield* anyLastsLonger(mix, own)) ? mix : own;
+  return sizeOf(yield* subtract(mix, own)) + sizeOf(yield* lastingLonger(mix, own)) > 0 ? mix : own;
 });
 
 /** The served members with the mix of the first hold that has one, if that passes like any other candidate. */

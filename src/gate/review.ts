@@ -7,7 +7,7 @@ import { NO_RULES } from '../slurm/rules.ts';
 import { type Delta, deltaBetween } from '../table/delta.ts';
 import { intersect, subtract, unite } from '../table/merge.ts';
 import { EMPTY_TABLE, sizeOf, type Table, vrpCount } from '../table/table.ts';
-import { type Conditions, sameTables, tableFrom, tablesOf, unexpired, unionOf } from './candidate.ts';
+import { type Conditions, type Member, sameTables, tableFrom, tablesOf, unexpired, unionOf } from './candidate.ts';
 import { describeHarms, failedChecks, type Harm, type Nearness, nearest, nearnessOf } from './checks.ts';
 import type { Decision } from './decide.ts';
 import { takeOver } from './failover.ts';
@@ -50,14 +50,18 @@ export const NO_REVIEW: Review = { localChanges: [], dropped: new Map(), unfit: 
 /** Past this many, the oldest is no longer warned of. The newer ones keep the warning up. */
 const MOST_LOCAL_CHANGES = 8;
 
-function* judgeLocalRules({ rules, settings }: LocalRules, situation: Situation): Steps<LocalChange[]> {
-  const { memory, policy, now } = situation;
+function* judgeLocalRules(
+  { rules, settings }: LocalRules,
+  members: readonly Member[],
+  situation: Situation,
+): Steps<LocalChange[]> {
+  const { policy, now } = situation;
   const old = { ...policy, maxPrefixLength: undefined, omit: undefined, ...settings };
   const sameSettings = JSON.stringify(settings) === JSON.stringify(settingsOf(policy));
   const names = [...new Set([...situation.rules.files, ...rules.files].map(({ name }) => name))];
   if (sameSettings && (rules === situation.rules || names.length === 0)) return [];
-  const before = yield* tableFrom(memory.served, { ...situation, rules, policy: old });
-  const after = yield* tableFrom(memory.served, situation);
+  const before = yield* tableFrom(members, { ...situation, rules, policy: old });
+  const after = yield* tableFrom(members, situation);
   const emptied = policy.maxDrop !== undefined && vrpCount(before) > 0 && vrpCount(after) === 0;
   const harms: readonly Harm[] = emptied
     ? [{ check: 'empty', effect: 'leave no VRPs', faults: yield* deltaBetween(before, after) }]
@@ -78,13 +82,21 @@ const isInForce = remembered(function* (faults: Delta, table: Table, sources: Ta
   return sizeOf(yield* intersect(faults.added, table)) > 0 || 2 * sizeOf(hidden) > sizeOf(faults.removed);
 });
 
-function* reviewLocalRules(previous: Review, situation: Situation): Steps<Pick<Review, 'local' | 'localChanges'>> {
+function* reviewLocalRules(
+  previous: Review,
+  earlier: GateMemory,
+  situation: Situation,
+): Steps<Pick<Review, 'local' | 'localChanges'>> {
   const { memory, policy, rules, now } = situation;
   if (memory.served.length === 0) return previous;
   const local = { rules, settings: settingsOf(policy) };
   const none = { rules: NO_RULES, settings: { ...local.settings, maxPrefixLength: undefined } };
+  const { served } = earlier.served.length > 0 ? earlier : memory;
   const localChanges: LocalChange[] = [];
-  for (const change of [...previous.localChanges, ...(yield* judgeLocalRules(previous.local ?? none, situation))]) {
+  for (const change of [
+    ...previous.localChanges,
+    ...(yield* judgeLocalRules(previous.local ?? none, served, situation)),
+  ]) {
     const [table, sources] = [yield* tableFrom(memory.served, situation), yield* unionOf(...tablesOf(memory.served))];
     if (yield* isInForce(change.faults, table, sources, now.steady < change.at + DAY)) localChanges.push(change);
   }
@@ -153,7 +165,7 @@ export function* review(previous: Review, input: GateInput, earlier: GateMemory,
   const situation = yield* gatherSituation(input, decision.memory);
   const dropped = yield* findDropped(previous, earlier, situation);
   const latest = (yield* nearnessOfUpdate(input, earlier, decision)).map((one) => ({ ...one, time: input.now.wall }));
-  const { local, localChanges } = yield* reviewLocalRules(previous, situation);
+  const { local, localChanges } = yield* reviewLocalRules(previous, earlier, situation);
   const unfit = yield* findUnfit(dropped, decision, situation);
   return { local, localChanges, dropped, unfit, nearness: nearest([...previous.nearness, ...latest]) };
 }

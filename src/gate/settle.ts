@@ -1,15 +1,15 @@
 // Lets through whatever passes. Each new table is a new baseline, so the sources are judged again until nothing changes.
 
 import type { Steps } from '../runtime/slices.ts';
-import { type Delta, deltaBetween } from '../table/delta.ts';
+import { compose, type Delta, deltaBetween, isEmptyDelta } from '../table/delta.ts';
 import { type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
 import { selectByFailover } from './failover.ts';
-import type { GateMemory } from './memory.ts';
+import { type GateMemory, withRelease } from './memory.ts';
 import { findMix } from './mix.ts';
 import { DAY } from './policy.ts';
 import { withUpdate } from './recent-updates.ts';
 import type { Selection } from './selection.ts';
-import { type GateInput, gatherSituation, type Situation } from './situation.ts';
+import { baselineFor, type GateInput, gatherSituation, type Situation } from './situation.ts';
 import { selectByUnion } from './union.ts';
 
 export interface Settled extends Omit<Selection, 'passed'> {
@@ -21,14 +21,27 @@ export function* changeOfRecords(old: readonly Member[], members: readonly Membe
   return yield* deltaBetween(yield* unionOf(...tablesOf(old)), yield* unionOf(...tablesOf(members)));
 }
 
-function* afterPassing(situation: Situation, { members, afresh }: NonNullable<Selection['passed']>): Steps<GateMemory> {
+function* afterPassing(situation: Situation, { members, cure }: NonNullable<Selection['passed']>): Steps<GateMemory> {
   const { memory, policy, sources, now } = situation;
   const next = { ...memory, served: members };
   if (memory.served.length === 0)
     return sources.every(({ up }) => up !== undefined) ? next : { ...next, unconfirmedUntil: now.steady + DAY };
-  if (afresh || policy.maxDrop === undefined) return { ...next, updates: [] };
-  const change = yield* changeOfRecords(memory.served, members);
+  // After a cure, as after a release, small steps count from the new table.
+  if (cure || policy.maxDrop === undefined) return { ...next, updates: [] };
+  const change = yield* changeOfRecords(yield* baselineFor(members, situation), members);
   return { ...next, updates: yield* withUpdate(memory.updates, change, policy, now.steady) };
+}
+
+/** A mix releases a part of an export that is under suspicion, so the mended export may undo it like any release. */
+function* afterMixing(situation: Situation, members: readonly Member[]): Steps<GateMemory> {
+  const { memory, now } = situation;
+  const next = yield* afterPassing(situation, { members });
+  const latest = yield* changeOfRecords(memory.served, members);
+  if (isEmptyDelta(latest)) return next;
+  // Mixes in a row count as one.
+  const [last, ...older] = memory.releases;
+  const change = last?.mix ? yield* compose([last.change, latest]) : latest;
+  return { ...next, releases: withRelease({ at: now.steady, change, mix: true }, last?.mix ? older : memory.releases) };
 }
 
 function sameReadings(a: readonly Member[], b: readonly Member[]): boolean {
@@ -41,11 +54,12 @@ export function* settle(input: GateInput, earlier: GateMemory): Steps<Settled> {
   // Each source can be the cause of a few rounds: its export, its mix, and its leaving.
   for (let rounds = 3 * (input.sources.length + earlier.served.length); ; rounds--) {
     const { passed, ...rest } = yield* select(situation);
-    const unchanged = !passed || sameReadings(passed.members, situation.memory.served);
-    const mayMix = unchanged && (!passed || input.policy.combine === 'union');
-    const mix = mayMix ? yield* findMix(rest.held, situation) : undefined;
-    const next = unchanged ? mix && { members: mix } : passed;
+    const isNew = passed && !sameReadings(passed.members, situation.memory.served);
+    // With failover, a source that passes is better than any mix.
+    const mix =
+      isNew || (passed && input.policy.combine === 'failover') ? undefined : yield* findMix(rest.held, situation);
+    const next = isNew ? afterPassing(situation, passed) : mix && afterMixing(situation, mix);
     if (!next || rounds === 0) return { ...rest, situation };
-    situation = yield* gatherSituation(input, yield* afterPassing(situation, next));
+    situation = yield* gatherSituation(input, yield* next);
   }
 }

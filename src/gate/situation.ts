@@ -1,10 +1,13 @@
 // What a decision starts from: the sources' offers, and what routers have.
 
 import type { Now } from '../runtime/now.ts';
+import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import type { Rules } from '../slurm/rules.ts';
 import type { SourceState } from '../sources/source-state.ts';
-import { type Conditions, type Member, memberOf } from './candidate.ts';
+import { vrpsWhere } from '../table/filter.ts';
+import { sizeOf, type Table, vrpCount } from '../table/table.ts';
+import { type Conditions, type Member, memberOf, timestampOf } from './candidate.ts';
 import type { KnownRoutes } from './doubts.ts';
 import { type Freshness, freshnessOf } from './freshness.ts';
 import type { GateMemory } from './memory.ts';
@@ -58,6 +61,31 @@ export function staleOffers({ policy, offers }: Situation): Offer[] {
 export function comparesSources({ policy, memory, now }: Situation): boolean {
   const unconfirmed = memory.served.length === 0 || now.steady < (memory.unconfirmedUntil ?? Number.NEGATIVE_INFINITY);
   return unconfirmed && policy.maxDrop !== undefined;
+}
+
+/** Whether the first of two dates is older by more than --max-lag. */
+export function lagsBehind(timestamp: number, newer: number, { policy }: Situation): boolean {
+  return newer - timestamp > (policy.maxLag ?? Number.POSITIVE_INFINITY);
+}
+
+const onlyVrps = remembered(function* (table: Table): Steps<Table> {
+  return sizeOf(table) === vrpCount(table) ? table : yield* vrpsWhere(table, () => true);
+});
+
+/**
+ * What a candidate is compared with. That is what routers have, but for the router keys and ASPAs of a stale or lagging
+ * table, which are not worth the current VRPs of another.
+ */
+export function* baselineFor(members: readonly Member[], situation: Situation): Steps<Member[]> {
+  const date = timestampOf(members, situation.now) ?? 0;
+  const baseline: Member[] = [];
+  for (const { member, freshness } of situation.served) {
+    const leaves = !members.some(({ key }) => key === member.key);
+    const stays = members.some(({ table }) => table === member.table);
+    const outdated = !stays && (!freshness.fresh || (leaves && lagsBehind(freshness.timestamp, date, situation)));
+    baseline.push(outdated ? { ...member, table: yield* onlyVrps(member.table) } : member);
+  }
+  return baseline;
 }
 
 export function* gatherSituation(input: GateInput, earlier: GateMemory): Steps<Situation> {

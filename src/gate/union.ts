@@ -88,14 +88,13 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     replacement.staying.length > 0 ? replacement.successors.map((key) => [key, AWAITS_OTHERS]) : [],
   );
   const wanted = wantedMembers(situation, replacement);
-  if (!wanted) return { held: [], waiting: false, setAside };
-  const whole = yield* judge(situation, { members: wanted, coming: wanted });
-  if (whole.kind === 'pass')
-    return { passed: { members: wanted, afresh: whole.afresh }, held: [], waiting: false, setAside };
+  const whole = wanted && (yield* judge(situation, { members: wanted, coming: wanted }));
+  if (wanted && whole?.kind === 'pass')
+    return { passed: { members: wanted, cure: whole.cure }, held: [], waiting: false, setAside };
 
   let members = memory.served;
-  let [held, waiting, afresh] = [[] as HeldMove[], whole.kind === 'wait', false];
-  const pending = new Set(listSteps(members, wanted, replacement));
+  let [held, waiting, cure] = [[] as HeldMove[], whole?.kind === 'wait', false];
+  const pending = new Set(wanted ? listSteps(members, wanted, replacement) : []);
   // One change may make another harmless, so those that remain are tried again.
   for (let tried = 0; tried !== pending.size; ) {
     tried = pending.size;
@@ -108,7 +107,7 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
       if (verdict.kind === 'hold' && suffices(move.members, situation)) held.push({ ...move, harms: verdict.harms });
       if (verdict.kind !== 'pass' || !(hasVrps || served.length > 0 || move.members.length === sources.length))
         continue;
-      [members, afresh] = [move.members, verdict.afresh === true];
+      [members, cure] = [move.members, verdict.cure === true];
       pending.delete(step);
     }
   }
@@ -118,10 +117,10 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
   const stale = [...served, ...situation.offers].flatMap(({ member, freshness }) => (freshness.fresh ? [] : member));
   for (const member of untriedSources(situation).length > 0 ? [] : stale) {
     const without = members.filter((other) => other !== member);
-    if (!members.includes(member) || !suffices(without, situation)) continue;
+    if (!members.includes(member) || !suffices(without, situation) || (!wanted && vrpCount(member.table) > 0)) continue;
     const verdict = yield* judge(situation, { members: without, coming: [] });
     if (verdict.kind === 'pass' || (vrpCount(member.table) === 0 && tablesOf(without).some(vrpCount)))
-      [members, afresh] = [without, verdict.kind !== 'pass' || verdict.afresh === true];
+      [members, cure] = [without, verdict.kind === 'pass' && verdict.cure === true];
   }
-  return { passed: members.length > 0 ? { members, afresh } : undefined, held, waiting, setAside };
+  return { passed: members.length > 0 ? { members, cure } : undefined, held, waiting, setAside };
 }

@@ -6,7 +6,7 @@ import type { RtrServer } from '../server/server.ts';
 
 /** What HTTP reports on and acts on. */
 export interface HttpContext {
-  readonly cache: Pick<Cache, 'status' | 'now' | 'refresh' | 'update' | 'give'>;
+  readonly cache: Pick<Cache, 'status' | 'now' | 'refresh' | 'update' | 'idle' | 'give'>;
   readonly server: RtrServer;
   /** With --bmp. */
   readonly bmp?: Pick<LiveWatch, 'state' | 'freshState' | 'read' | 'routesWithin'>;

@@ -8,6 +8,8 @@ import { EXPORT_READER, FILE_TIMEOUT, type Reader, runLoader, SLURM_READER } fro
 import { takePreloaded } from './preload.ts';
 import type { Source, SourceEvents, Urgency } from './source.ts';
 
+const MOST_ATTEMPTS = 10;
+
 /** Whether the file's format shows where it ends, so that a part of it cannot be taken for the whole. */
 async function hasEndMarker(path: string, reader: Reader<unknown>): Promise<boolean> {
   if (reader === SLURM_READER) return true;
@@ -54,7 +56,7 @@ export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> imp
     this.#retry.cancel();
   }
 
-  async #load(): Promise<void> {
+  async #load(attempts = MOST_ATTEMPTS): Promise<void> {
     const { signal } = this.#stop;
     const { regular, signature, unfinished } = await this.#watcher.beforeReading(() =>
       hasEndMarker(this.#path, this.#reader),
@@ -69,6 +71,11 @@ export class FileSource<Content> extends EventEmitter<SourceEvents<Content>> imp
       const loaded = await (takePreloaded(this.#reader, this.#path, signature) ??
         runLoader(this.#reader, { path: this.#path }, { clock: this.#clock, timeout: FILE_TIMEOUT, signal }));
       signal.throwIfAborted();
+      // It changed between the look and the read, so what was read may be the start of a write in place.
+      if (loaded && loaded.signature !== signature) {
+        if (attempts > 1) return await this.#load(attempts - 1);
+        throw new InputError('truncated', 'it changes too often to be read');
+      }
       this.#failures = 0;
       if (loaded) this.emit('report', { kind: 'read', ...loaded, seconds: (performance.now() - started) / 1000 });
     } catch (error) {

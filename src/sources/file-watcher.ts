@@ -9,6 +9,7 @@ import { basename, dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Alarm, type Clock } from '../runtime/clock.ts';
 import { reason } from '../runtime/errors.ts';
+import { signatureOf } from './load-file.ts';
 
 const POLL_MS = 400;
 /** Gathers a burst of directory events into one look. */
@@ -36,12 +37,12 @@ interface Look {
 export async function look(path: string): Promise<Look> {
   try {
     const found = await stat(path, { bigint: true });
-    const { dev, ino, size, mtimeNs, ctimeNs } = found;
+    const { ino, mtimeNs, ctimeNs } = found;
     const [made, written] = [Number(found.birthtimeMs), Number(found.mtimeMs)];
     return {
       inode: ino,
       regular: found.isFile(),
-      signature: `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`,
+      signature: signatureOf(found),
       written,
       rewritten: written - made > SETTLE_MS.replaced,
       untouched: ctimeNs === mtimeNs,

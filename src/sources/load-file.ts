@@ -13,6 +13,11 @@ function* chunksOf(descriptor: number): Iterable<Uint8Array> {
   }
 }
 
+/** It differs for any other file, and for the same one once it has been changed. */
+export function signatureOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
 function rewritten(descriptor: number, before: BigIntStats): boolean {
   const after = fstatSync(descriptor, { bigint: true });
   return before.isFile() && (after.size !== before.size || after.mtimeNs !== before.mtimeNs);
@@ -23,7 +28,7 @@ export async function loadFile<Content>(
   path: string,
   limit: number,
   read: (chunks: Iterable<Uint8Array>) => Promise<Content>,
-): Promise<{ content: Content; modified: number }> {
+): Promise<{ content: Content; modified: number; signature: string }> {
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, 'r');
@@ -32,7 +37,7 @@ export async function loadFile<Content>(
     const content = await read(chunksOf(descriptor));
     // Half of one version and half of the next can be well formed.
     if (rewritten(descriptor, before)) throw new InputError('truncated', 'it was rewritten while it was being read');
-    return { content, modified: Number(before.mtimeMs / 1000n) };
+    return { content, modified: Number(before.mtimeMs / 1000n), signature: signatureOf(before) };
   } catch (error) {
     if (error instanceof InputError || !systemCode(error)) throw error;
     throw new InputError('unreadable', `cannot read it: ${reason(error)}`);

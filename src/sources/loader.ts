@@ -61,6 +61,8 @@ export interface Loaded<Content> {
   /** The file's time or Last-Modified, in Unix seconds. */
   readonly modified?: number;
   readonly validators?: Validators;
+  /** For a file: which version of it was read. */
+  readonly signature?: string;
 }
 
 /** The thread says `imported`, and then gives its answer. */

@@ -1,10 +1,11 @@
 // All times are Unix seconds. A record is gone from the second that its `expires` names.
 
+import { remembered } from '../runtime/remembered.ts';
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { filterTable } from './filter.ts';
 import { type AspaRecord, compareCustomers, compareKeys, joinAspas, NEVER, searchSorted } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
-import { compareRows, type VrpSet } from './vrp-set.ts';
+import { compareRows } from './vrp-set.ts';
 
 interface ExpirySpan {
   /** Records that have expired. */
@@ -91,39 +92,32 @@ export function onlyExpired(table: Table, now: number): Steps<Table> {
   return filterTable(table, { vrp: (set, row) => set.expires[row] <= now, routerKey: gone, aspa: gone });
 }
 
-function* anyRowLastsLonger(a: VrpSet, b: VrpSet): Steps<boolean> {
-  const { width } = a;
-  let [rowB, found] = [0, false];
-  yield* inSteps(0, a === b ? 0 : a.size, (from, to) => {
-    for (let row = from; row < to && !found; row++) {
-      let order = 1;
-      for (; rowB < b.size; rowB++) {
-        order = compareRows(a.words, row * width, b.words, rowB * width, width);
-        if (order <= 0) break;
-      }
-      found = order === 0 && a.expires[row] > b.expires[rowB];
-    }
-  });
-  return found;
-}
-
 /** When each provider of an ASPA expires. */
-function expiryByProvider(aspa: AspaRecord | undefined): Map<number, number> {
-  const entries = (aspa ? (aspa.entries ?? [aspa]) : []).toSorted((a, b) => a.expires - b.expires);
+function expiryByProvider(aspa: AspaRecord): Map<number, number> {
+  const entries = (aspa.entries ?? [aspa]).toSorted((a, b) => a.expires - b.expires);
   return new Map(entries.flatMap(({ providers, expires }) => providers.map((asn) => [asn, expires] as const)));
 }
 
-/** Whether some record that both tables have, or some provider in it, expires later in `a` than in `b`. */
-export function* anyLastsLonger(a: Table, b: Table): Steps<boolean> {
-  if ((yield* anyRowLastsLonger(a.ipv4, b.ipv4)) || (yield* anyRowLastsLonger(a.ipv6, b.ipv6))) return true;
-  for (const [index, key] of a.routerKeys.entries()) {
-    if (key.expires > (searchSorted(b.routerKeys, key, compareKeys).found?.expires ?? NEVER)) return true;
-    if (index % 1024 === 0) yield;
-  }
-  for (const [index, aspa] of a.aspas.entries()) {
-    const other = expiryByProvider(searchSorted(b.aspas, aspa, compareCustomers).found);
-    if ([...expiryByProvider(aspa)].some(([asn, expires]) => expires > (other.get(asn) ?? NEVER))) return true;
-    if (index % 256 === 0) yield;
-  }
-  return false;
-}
+/** The records of `a` that `b` has with an earlier expiry, be it only for one provider of an ASPA. */
+export const lastingLonger = remembered((a: Table, b: Table): Steps<Table> => {
+  const at = { 4: 0, 6: 0 };
+  return filterTable(a, {
+    // The rows are asked about in order, so one walk through `b` finds them all.
+    vrp(set, row) {
+      const { words, width, size, expires, family } = set.family === 4 ? b.ipv4 : b.ipv6;
+      let order = 1;
+      for (; at[family] < size; at[family]++) {
+        order = compareRows(set.words, row * width, words, at[family] * width, width);
+        if (order <= 0) break;
+      }
+      return order === 0 && set.expires[row] > expires[at[family]];
+    },
+    routerKey: (key) => key.expires > (searchSorted(b.routerKeys, key, compareKeys).found?.expires ?? NEVER),
+    aspa(aspa) {
+      const other = searchSorted(b.aspas, aspa, compareCustomers).found;
+      if (!other || (!aspa.entries && !other.entries && aspa.expires <= other.expires)) return false;
+      const ends = expiryByProvider(other);
+      return [...expiryByProvider(aspa)].some(([asn, expires]) => expires > (ends.get(asn) ?? NEVER));
+    },
+  });
+});

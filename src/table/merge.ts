@@ -2,7 +2,7 @@
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { compareCustomers, compareKeys, joinAspas, lastToExpire, type Provenance, sameProviders } from './records.ts';
-import type { Table } from './table.ts';
+import { EMPTY_TABLE, type Table } from './table.ts';
 import { compareRows, VrpBuffer, type VrpSet } from './vrp-set.ts';
 
 /** Keys and ASPAs are objects, and far slower per record than rows. */
@@ -123,6 +123,13 @@ export function* unite(a: Table, b: Table): Steps<Table> {
     aspas: yield* mergeLists(a.aspas, b.aspas, compareCustomers, (x, y) => (x && y ? joinAspas([x, y]) : (x ?? y))),
     trustAnchors,
   };
+}
+
+/** Halving keeps a long list from costing quadratic time. */
+export function* uniteAll(tables: readonly Table[]): Steps<Table> {
+  if (tables.length <= 1) return tables[0] ?? EMPTY_TABLE;
+  const middle = tables.length >> 1;
+  return yield* unite(yield* uniteAll(tables.slice(0, middle)), yield* uniteAll(tables.slice(middle)));
 }
 
 function* borrowAnchors(set: VrpSet, named: VrpSet, numbers: Uint16Array): Steps<VrpSet> {

@@ -3,8 +3,11 @@ import { expect, test } from 'vitest';
 import { FAMILIES, impactOf } from '../../src/audit/impact.ts';
 import { newlyInvalid, unprotectedRoutes, verdictsUnder } from '../../src/audit/newly-invalid.ts';
 import { riskyChange } from '../../src/gate/doubts.ts';
+import { isStranded } from '../../src/gate/invalidation.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
-import { Verdict } from '../../src/table/origin.ts';
+import { OriginIndex, stateOf, Verdict } from '../../src/table/origin.ts';
+import { covers, parsePrefix } from '../../src/table/prefix.ts';
+import { vrpAt } from '../../src/table/vrp-set.ts';
 import { announce, endOfRib, initiation, monitored, POST, peerUp } from '../support/bmp.ts';
 import { addressText, SEED, tableOf } from '../support/model.ts';
 
@@ -86,6 +89,32 @@ test('a route that two tallies have counts once', () => {
   const found = runWhole(newlyInvalid(tallyOf([a, b]), tableOf([]), tableOf(['10.0.0.0/8-8 AS2']), tallyOf([b, b, c])));
   expect([found.count, found.routes.map(({ prefix }) => prefix)]).toEqual([4, [a[0], b[0], c[0]]]);
 });
+
+test.for(TREES.map((_, at) => at))(
+  'in tree %i, a VRP is stranded exactly if a route that it made valid turns invalid',
+  (at) => {
+    const outcomes = new Set<boolean>();
+    fc.assert(
+      fc.property(anyUpdate(TREES[at], 2), ([before, after]) => {
+        const index = runWhole(OriginIndex.of(after));
+        for (const set of [before.ipv4, before.ipv6]) {
+          for (let row = 0; row < set.size; row++) {
+            const { prefix, maxLength, asn } = vrpAt(set, row);
+            const routes = TREES[at].filter(
+              (route) => route.length <= maxLength && covers(parsePrefix(prefix), parsePrefix(route.prefix)),
+            );
+            const broken =
+              asn !== 0 && routes.some((route) => stateOf(index.judge(parsePrefix(route.prefix), asn)) === 'invalid');
+            expect(isStranded(set, row, index)).toBe(broken);
+            outcomes.add(broken);
+          }
+        }
+      }),
+      { ...SEED, numRuns: 300 },
+    );
+    expect(outcomes.size).toBe(2);
+  },
+);
 
 test.for(TREES.map((_, at) => at))('in tree %i, no route turns invalid by an update that has no risky change', (at) => {
   const everyRoute = tallyOf(TREES[at].flatMap(({ prefix }) => [1, 2, 3].map((asn) => [prefix, asn] as const)));

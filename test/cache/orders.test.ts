@@ -394,6 +394,34 @@ test.each(['reject', 'freeze', 'rollback?time=0s'])(
   },
 );
 
+test('the Serial Notify for a rollback or a release does not wait for --notify-interval, but that for an update does', async () => {
+  const cache = await cacheOf([A], { notifyInterval: 60 });
+  const router = await cache.connect();
+  const position = await router.reset();
+  const notified = async () =>
+    (await router.since(position)).notifies.map((serial) => (serial - position.serial) >>> 0);
+  const seen = [];
+  for (const step of [
+    () => cache.give([B]),
+    () => cache.give([A, B]),
+    () => cache.post(`rollback?serial=${position.serial}`),
+    () => cache.post('release'),
+  ])
+    seen.push(await step().then(notified));
+  expect(seen).toEqual([[1], [], [3], [4]]);
+});
+
+test('past 32 rejections, another is refused', async () => {
+  const cache = await cacheOf([A]);
+  await cache.post('freeze');
+  const answers = [];
+  for (const line of manyVrps(33)) answers.push(await cache.give([A, line]).then(() => cache.post('reject')));
+  expect(answers.slice(31)).toMatchObject([
+    { rejected: [expect.any(String)] },
+    { error: expect.stringMatching(/^32 rejections stand/) },
+  ]);
+});
+
 test('earlier serials can be downloaded and asked about', async () => {
   const cache = await cacheOf([A]);
   const first = cache.serial();

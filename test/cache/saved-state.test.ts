@@ -212,6 +212,13 @@ describe('the store', () => {
     expect(contents()).toEqual(before);
   });
 
+  test('warns that orders may be lost if its directory cannot be opened at the start', async () => {
+    const stack = await startStack([fileOf(table(5))], { stateDir: join(fileOf(''), 'state') });
+    expect((await stack.status()).warnings).toMatchObject([
+      { code: 'state-lost', text: expect.stringContaining('could not be opened') },
+    ]);
+  });
+
   test('pauses for 60 s between failed saves', async () => {
     const [{ run, file }, path] = [restartable(), fileOf(table(5))];
     const stack = await run(path);

@@ -2,7 +2,7 @@
 
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, type TestContext, test } from 'vitest';
 import { MAIN, rtrelay, serve } from '../support/command.ts';
 import { replaceFile, requireOrSkip } from '../support/files.ts';
 import { exportOf, manyVrps } from '../support/model.ts';
@@ -71,30 +71,90 @@ test("no answer, another server's answer and a missing or wrong token each get o
   });
 });
 
-test.for([
-  ['n', 1, [B]],
-  ['y', 0, [A]],
-] as const)('on a terminal, rollback asks first: %s', async ([answer, code, lines], context) => {
-  requireOrSkip(
-    context,
-    /util-linux/.test(String(spawnSync('script', ['--version']).stdout)),
-    "util-linux's script is missing",
-  );
-  const path = fileOf(exportOf([A]));
-  const cache = await serve([path]);
-  const { serial } = await cache.published();
-  replaceFile(path, exportOf([B]));
-  await cache.published(2);
-  const command = `"${process.execPath}" "${MAIN}" rollback ${serial} --api ${cache.http}`;
+/** Runs a command on a terminal until it asks. `answer` then gives its exit code. */
+async function askedBy(context: TestContext, words: string, question: RegExp) {
+  const present = /util-linux/.test(String(spawnSync('script', ['--version']).stdout));
+  requireOrSkip(context, present, "util-linux's script is missing");
+  const command = `"${process.execPath}" "${MAIN}" ${words}`;
   const terminal = spawn('script', ['--quiet', '--return', '--command', command, '/dev/null']);
   onTestFinished(() => void terminal.kill('SIGKILL'));
   let screen = '';
   terminal.stdout.on('data', (text) => {
     screen += text;
   });
-  await expect.poll(() => screen).toMatch(/such as 198.51.100.0\/24.*\[y\/N\]/s);
-  terminal.stdin.write(`${answer}\n`);
-  expect([(await once(terminal, 'exit'))[0], await served(cache.port)]).toEqual([code, lines]);
+  await expect.poll(() => screen).toMatch(question);
+  return async (answer: string) => {
+    terminal.stdin.write(`${answer}\n`);
+    return (await once(terminal, 'exit'))[0];
+  };
+}
+
+/** A cache that has gone from A to B. `serial` is that of A. */
+async function updated() {
+  const path = fileOf(exportOf([A]));
+  const cache = await serve([path]);
+  const { serial } = await cache.published();
+  replaceFile(path, exportOf([B]));
+  await cache.published(2);
+  return { ...cache, path, serial, run: (...args: string[]) => rtrelay([...args, '--api', cache.http]) };
+}
+
+test.for([
+  ['n', 1, [B]],
+  ['y', 0, [A]],
+] as const)('on a terminal, rollback asks first: %s', async ([answer, code, lines], context) => {
+  const cache = await updated();
+  const reply = await askedBy(
+    context,
+    `rollback ${cache.serial} --api ${cache.http}`,
+    /such as 198.51.100.0\/24.*\[y\/N\]/s,
+  );
+  expect([await reply(answer), await served(cache.port)]).toEqual([code, lines]);
+});
+
+test.for([
+  ['n', [B], 1, [A]],
+  ['y', [B], 0, [B]],
+  ['y', [A, B], 2, [A]],
+] as const)(
+  'on a terminal, release asks first, and does only what it showed: %s with %s',
+  async ([answer, next, code, lines], context) => {
+    const cache = await updated();
+    await cache.run('rollback', cache.serial);
+    const reply = await askedBy(
+      context,
+      `release --api ${cache.http}`,
+      /brings back what was rolled back.*End the freeze\? \[y\/N\]/s,
+    );
+    replaceFile(cache.path, exportOf(next));
+    await fetch(`${cache.http}/api/v1/refresh`, { method: 'POST' });
+    expect([await reply(answer), await served(cache.port)]).toEqual([code, lines]);
+  },
+);
+
+test('without a terminal, release acts at once and warns of what it brings back; --dry-run only shows that', async () => {
+  const cache = await updated();
+  await cache.run('rollback', cache.serial);
+  const words = expect.stringContaining('this brings back what was rolled back: 2 of the 2 changes');
+  expect([await cache.run('release', '--dry-run'), await served(cache.port)]).toMatchObject([
+    { code: 0, stdout: words },
+    [A],
+  ]);
+  expect([await cache.run('release'), await served(cache.port)]).toMatchObject([{ code: 0, stderr: words }, [B]]);
+});
+
+test('a warning shows in the status and the metrics, and makes only status --strict exit 1', async () => {
+  const [primary, backup] = [1000, 300].map((count) => fileOf(exportOf(manyVrps(count))));
+  const cache = await serve([primary, backup]);
+  await cache.logged(/would be held if it had to take over/);
+  const run = (...flags: string[]) => rtrelay(['status', '--api', cache.http, ...flags]);
+  expect([await run(), await run('--strict'), await (await fetch(`${cache.http}/metrics`)).text()]).toMatchObject([
+    { code: 0, stdout: expect.stringMatching(/^Warning .*\(source-unfit\)$/ms) },
+    { code: 1 },
+    expect.stringContaining('rtrelay_warnings{code="source-unfit"} 1\nrtrelay_warnings{code="source-ignored"} 0'),
+  ]);
+  replaceFile(backup, exportOf(manyVrps(1000)));
+  await expect.poll(async () => (await run('--strict')).code).toBe(0);
 });
 
 test('diff ends with its totals, and --summary prints only those', async () => {

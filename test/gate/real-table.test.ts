@@ -6,13 +6,15 @@ import { expect, onTestFinished, type TestContext, test } from 'vitest';
 import { Cache } from '../../src/cache/cache.ts';
 import { readExport } from '../../src/formats/read.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
+import { TableBuilder } from '../../src/table/builder.ts';
 import { filterTable } from '../../src/table/filter.ts';
+import { unite } from '../../src/table/merge.ts';
 import { type Table, vrpCount } from '../../src/table/table.ts';
-import { asnAt } from '../../src/table/vrp-set.ts';
+import { asnAt, lengthAt, maxLengthAt, prefixAt } from '../../src/table/vrp-set.ts';
 import { recordingLog } from '../support/cache.ts';
 import { ManualClock } from '../support/clock.ts';
 import { publicData, replaceFile } from '../support/files.ts';
-import { seededRandom } from '../support/model.ts';
+import { seededRandom, tableOf } from '../support/model.ts';
 import { fileOf, POLICY, startStack } from '../support/stack.ts';
 import { EXCEPTIONS } from './simulation/blocks.ts';
 
@@ -44,6 +46,61 @@ test('the real update passes, and when the validator then stops, routers never g
     'error 2',
     { state: 'stale', reason: expect.stringContaining('more than 20% of its records') },
   ]);
+});
+
+/** The later real table, with each edit applied in turn, and the checks that the last one fails. */
+async function failedBy(context: TestContext, ...edits: Array<(table: Table) => Table>) {
+  realTable ??= readExport([real(context, '100145')]);
+  const { table } = await realTable;
+  const source = Object.assign(new EventEmitter(), { refresh: async () => {}, stop() {} });
+  const stack = await startStack(['validator'], { clock: new ManualClock(BUILT), open: () => source, tried: 0 });
+  for (const edit of edits) {
+    source.emit('report', {
+      kind: 'read',
+      content: { table: edit(table), skipped: 0, examples: [], warnings: [] },
+      seconds: 0,
+    });
+    await stack.cache.idle();
+  }
+  return stack.cache.status.decision.holds.flatMap(({ harms }) => harms.map(({ check }) => check));
+}
+
+let realTable: ReturnType<typeof readExport> | undefined;
+const whole = (table: Table) => table;
+const where = (vrp) => (table: Table) =>
+  runWhole(filterTable(table, { vrp: (set, row) => vrp(set, row, table), routerKey: () => true, aspa: () => true }));
+
+const rewritten = (change: (set, row) => [maxLength: number, asn: number]) => (table: Table) => {
+  const builder = new TableBuilder();
+  const { ipv4 } = table;
+  for (let row = 0; row < ipv4.size; row++)
+    builder.addVrp(prefixAt(ipv4, row), ...change(ipv4, row), ipv4.expires[row], 0);
+  return { ...table, ipv4: runWhole(builder.build()).ipv4 };
+};
+
+test.for(['afrinic', 'apnic', 'arin', 'lacnic', 'ripe'])('%s may return to the real table', async (name, context) => {
+  const without = where((set, row, table) => table.trustAnchors[set.anchors[row]] !== name);
+  expect([await failedBy(context, without, whole), await failedBy(context, whole, without)]).toEqual([
+    [],
+    expect.arrayContaining(['loss']),
+  ]);
+});
+
+test.for([
+  [
+    'AS0 on every /8',
+    'sweeping',
+    (table: Table) =>
+      runWhole(unite(table, tableOf(Array.from({ length: 223 }, (_, at) => `${at + 1}.0.0.0/8-8 AS0`)))),
+  ],
+  [
+    'one origin in ten rewritten',
+    'stranded',
+    rewritten((set, row) => [maxLengthAt(set, row), asnAt(set, row) + (asnAt(set, row) % 10 === 1 ? 4e9 : 0)]),
+  ],
+  ['every max length cut', 'stranded', rewritten((set, row) => [lengthAt(set, row), asnAt(set, row)])],
+] as const)('%s is held by %s', async ([, check, edit], context) => {
+  expect(await failedBy(context, whole, edit)).toContain(check);
 });
 
 test('a week of ordinary churn causes no hold', { timeout: 600_000 }, async (context) => {

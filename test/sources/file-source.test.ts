@@ -1,8 +1,18 @@
 import { once } from 'node:events';
-import { mkdirSync, renameSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  mkdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { systemClock } from '../../src/runtime/clock.ts';
 import { FileSource } from '../../src/sources/file-source.ts';
 import { loadFile } from '../../src/sources/load-file.ts';
@@ -92,6 +102,48 @@ test('does not read a file that was just rewritten in place until it has stood s
   utimesSync(path, written, written);
   await once(watch(path).source, 'report');
   expect(Date.now() - written.getTime()).toBeGreaterThanOrEqual(199);
+});
+
+describe('a CSV file whose writer pauses for two seconds', () => {
+  const [START, REST] = ['ASN,IP Prefix,Max Length\nAS1,192.0.2.0/24,24\n', 'AS2,192.0.2.0/24,24\n'];
+
+  function follow(path: string) {
+    const sizes: Array<number | string> = [];
+    const source = new FileSource(EXPORT_READER, path, systemClock).on('report', (report) => {
+      sizes.push(report.kind === 'read' ? report.content.table.ipv4.size : report.error.message);
+    });
+    onTestFinished(() => source.stop());
+    return { source, sizes };
+  }
+
+  // A real pause, since the file's own times are real.
+  async function finish(path: string) {
+    await sleep(2000);
+    appendFileSync(path, REST);
+  }
+
+  test('is not read part-way at a start', async () => {
+    const path = join(temporaryDirectory(), 'csv');
+    writeFileSync(path, START);
+    const { sizes } = follow(path);
+    await finish(path);
+    await expect.poll(() => sizes).toEqual([2]);
+  });
+
+  test.each(['rewritten', 'deleted and made again', 'rewritten just as a read is asked for'])(
+    'nor when it is %s',
+    async (how) => {
+      const path = replaceFile(join(temporaryDirectory(), 'csv'), `${START}${REST}AS3,192.0.2.0/24,24\n`);
+      const { source, sizes } = follow(path);
+      await expect.poll(() => sizes).toEqual([3]);
+      if (how.includes('asked')) await Promise.race([source.refresh('force'), sleep(10)]);
+      if (how.includes('deleted')) rmSync(path);
+      writeFileSync(path, START);
+      await finish(path);
+      await expect.poll(() => sizes.at(-1)).toBe(2);
+      expect(sizes).not.toContain(1);
+    },
+  );
 });
 
 test('keeps trying while the file and its directory come and go', async () => {

@@ -13,6 +13,7 @@ import { RuleWatcher } from '../../src/slurm/rule-watcher.ts';
 import type { HttpOptions } from '../../src/sources/loader.ts';
 import { parseLocations } from '../../src/sources/location.ts';
 import { openSource } from '../../src/sources/open-source.ts';
+import type { OpenSource } from '../../src/sources/source-set.ts';
 import { tcpHandshake } from '../../src/transport/socket-link.ts';
 import { recordingLog } from './cache.ts';
 import { ManualClock } from './clock.ts';
@@ -64,6 +65,8 @@ interface StackOptions extends Partial<GatePolicy> {
   mirror?: boolean;
   slurm?: string[];
   routes?: string;
+  /** Stands in for opening the sources. */
+  open?: OpenSource;
   credentials?: HttpOptions;
   adminToken?: string;
   routerMetrics?: number;
@@ -85,7 +88,7 @@ export async function startStack(sources: string[], options: StackOptions = {}) 
   const inputs = async (names: string[], changes = {}, savedSlurm = undefined) => ({
     policy: { ...POLICY, ...(mirror && { maxDrop: undefined }), ...options, ...changes },
     sources: parseLocations(names),
-    open: (location) => openSource(location, sourceOptions),
+    open: options.open ?? ((location) => openSource(location, sourceOptions)),
     slurm: await RuleWatcher.load(parseLocations(options.slurm ?? []), sourceOptions, savedSlurm),
   });
   const routes = options.routes && new RouteWatch(parseLocations([options.routes])[0], sourceOptions, undefined);

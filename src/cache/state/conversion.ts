@@ -30,7 +30,7 @@ function convertOrders({ freeze, rejections }: StandingOrders, { past, future }:
 function convertMoments({ updates, releases, unconfirmedUntil }: Moments, { past, future }: Times): Moments {
   return {
     updates: updates.map(({ from, until, delta }) => ({ from: past(from), until: past(until), delta })),
-    releases: releases.map(({ at, change }) => ({ at: past(at), change })),
+    releases: releases.map((release) => ({ ...release, at: past(release.at) })),
     unconfirmedUntil: unconfirmedUntil && future(unconfirmedUntil),
   };
 }
@@ -75,7 +75,7 @@ export function savedStateOf({
     source && { ...save(source.offer), lastGood: source.lastGood };
   return {
     snapshot: latest,
-    journal,
+    journal: { entries: journal.entries, expiredBy: journal.expiredBy },
     sources: new Map(sources.map(({ key }) => [key, saveSource(memory.sources.get(key))])),
     served: memory.served.map(saveMember),
     settled: memory.settled,

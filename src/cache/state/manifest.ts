@@ -8,9 +8,8 @@ import { CAUSES, type Cause, type SnapshotData } from '../../publish/snapshot.ts
 import type { Delta } from '../../table/delta.ts';
 import { formatPrefix, prefixSlot, scanPrefix } from '../../table/prefix.ts';
 import { isAsn, vrpFault } from '../../table/records.ts';
-import type { Table } from '../../table/table.ts';
+import { EMPTY_TABLE, sizeOf, type Table } from '../../table/table.ts';
 import { type CacheEvent, EVENT_KINDS } from '../event.ts';
-import type { Journal } from '../journal.ts';
 import {
   choiceOf,
   listOf,
@@ -58,8 +57,9 @@ export function manifestOf(state: SavedState, place: Place): object {
       expiredBy: withinRange(journal.expiredBy),
       entries: journal.entries.map(({ serial, readings }) => ({
         serial,
-        readings: readings.map(({ delta, validUntil, ...reading }) => ({
+        readings: readings.map(({ delta, shortened, validUntil, ...reading }) => ({
           ...reading,
+          shortened: sizeOf(shortened) > 0 ? place(shortened) : undefined,
           validUntil: validUntil && withinRange(validUntil),
           ...halves(delta),
         })),
@@ -69,7 +69,7 @@ export function manifestOf(state: SavedState, place: Place): object {
     served: state.served.map(placed),
     settled: state.settled,
     updates: state.updates.map(({ from, until, delta }) => ({ from, until, ...halves(delta) })),
-    releases: state.releases.map(({ at, change }) => ({ at, ...halves(change) })),
+    releases: state.releases.map(({ change, ...release }) => ({ ...release, ...halves(change) })),
     unconfirmedUntil: state.unconfirmedUntil,
     timers: state.timers.map(({ wait, ...timer }) => ({
       ...timer,
@@ -175,8 +175,13 @@ function filterOf({ kind, name, comment, prefix, asn, ski }: Unchecked): Filter 
 }
 
 function freezeOf(value: unknown): Freeze {
-  const { since, until, rolledBackTo }: Unchecked = Object(value);
-  return { since: timeOf(since), until: optional(until, timeOf), rolledBackTo: optional(rolledBackTo, numberOf) };
+  const { since, until, rolledBackTo, rollbacks }: Unchecked = Object(value);
+  return {
+    since: timeOf(since),
+    until: optional(until, timeOf),
+    rolledBackTo: optional(rolledBackTo, numberOf),
+    rollbacks: optional(rollbacks, numberOf),
+  };
 }
 
 /** Throws an `InputError` if anything in them is impossible. */
@@ -192,7 +197,7 @@ export function ordersOf({ revision, freeze, rejections }: Unchecked, tableAt: T
   };
 }
 
-function journalOf({ entries, expiredBy }: Unchecked, tableAt: TableAt): Journal {
+function journalOf({ entries, expiredBy }: Unchecked, tableAt: TableAt): SavedState['journal'] {
   return {
     expiredBy: timeOf(expiredBy),
     entries: listOf(entries).map(({ serial, readings }) => ({
@@ -206,6 +211,7 @@ function journalOf({ entries, expiredBy }: Unchecked, tableAt: TableAt): Journal
         supplement: optional(reading.supplement, flagOf),
         next: textOf(reading.next),
         delta: deltaOf(reading, tableAt),
+        shortened: optional(reading.shortened, tableAt) ?? EMPTY_TABLE,
       })),
     })),
   };
@@ -269,6 +275,7 @@ export function stateOf(manifest: Unchecked, tableAt: TableAt): SavedState {
     })),
     releases: listOf(manifest.releases).map((release) => ({
       at: timeOf(release.at),
+      mix: optional(release.mix, flagOf),
       change: deltaOf(release, tableAt),
     })),
     unconfirmedUntil: optional(manifest.unconfirmedUntil, timeOf),

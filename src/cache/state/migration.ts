@@ -1,14 +1,14 @@
 // State of formats 1 and 2, as state of today's format. Nothing else knows that there were other formats.
 
 import { SLURM_TRUST_ANCHOR } from '../../formats/slurm.ts';
-import { CHECKS } from '../../gate/checks.ts';
+import { CHECKS, type CheckName } from '../../gate/checks.ts';
 import { tooShortIn } from '../../gate/invalidation.ts';
 import type { Rejection } from '../../gate/orders.ts';
 import type { Change } from '../../publish/snapshot.ts';
 import type { Steps } from '../../runtime/slices.ts';
 import { diff, isEmptyDelta, NO_CHANGE, sizeOfDelta } from '../../table/delta.ts';
 import { ofTrustAnchors } from '../../table/filter.ts';
-import { intersect, unite } from '../../table/merge.ts';
+import { intersect, subtract, uniteAll } from '../../table/merge.ts';
 import { EMPTY_TABLE, sizeOf, type Table } from '../../table/table.ts';
 import type { JournalEntry } from '../journal.ts';
 import { choiceOf, listOf, optional, type TableAt, textOf, timeOf, type Unchecked } from './fields.ts';
@@ -32,12 +32,6 @@ function upgradeFormat1(manifest: Unchecked, tableAt: TableAt): Unchecked {
   const sources = listOf(manifest.sources).map(({ key, edition }) => ({ key, offer: optional(edition, offerOf) }));
   const none = { served: [], updates: [], timers: [], rejections: [], events: [], slurm: [] };
   return { snapshot: { session, serial, table, history }, sources, ...none };
-}
-
-function* uniteAll(tables: readonly Table[]): Steps<Table> {
-  if (tables.length <= 1) return tables[0] ?? EMPTY_TABLE;
-  const middle = tables.length >> 1;
-  return yield* unite(yield* uniteAll(tables.slice(0, middle)), yield* uniteAll(tables.slice(middle)));
 }
 
 function* closest(choices: ReadonlyArray<readonly SavedMember[]>, table: Table): Steps<readonly SavedMember[]> {
@@ -77,13 +71,33 @@ function* assignRollback(
   return [{ ...served[0], key, name }];
 }
 
+function isLoss(check: CheckName): boolean {
+  return ['empty', 'loss', 'loss-in-steps', 'stranded'].includes(check);
+}
+
 /** Format 2 kept all the changes of a rejected hold, and only the name of the check that says which were at fault. */
 function* upgradeRejection(saved: Unchecked, tableAt: TableAt): Steps<Rejection> {
   const check = choiceOf(CHECKS)(Object(saved.harm).check);
   let changes = deltaOf(saved, tableAt);
   if (check === 'sweeping') changes = { ...NO_CHANGE, added: yield* tooShortIn(changes.added) };
-  if (['empty', 'loss', 'loss-in-steps', 'stranded'].includes(check)) changes = { ...changes, added: EMPTY_TABLE };
+  if (isLoss(check)) changes = { ...changes, added: EMPTY_TABLE };
   return { id: textOf(saved.id), changes, stoppedAt: optional(saved.mendedAt, timeOf) };
+}
+
+/** In format 2, any loss from a source with a rejection counted as rejected. The one that is held now stays so. */
+function* rejectHeldLoss(
+  saved: Unchecked,
+  { id, changes, stoppedAt }: Rejection,
+  state: SavedState,
+): Steps<Rejection[]> {
+  const key = textOf(saved.key);
+  const held = state.timers.some((timer) => timer.key === key && timer.checks.some(isLoss));
+  const offer = state.sources.get(key);
+  if (!held || !offer || stoppedAt !== undefined) return [];
+  const own = state.served.find((member) => member.key === key) ?? state.served.at(0);
+  const removed = yield* subtract(own?.table ?? EMPTY_TABLE, offer.table);
+  const alike = 2 * sizeOf(yield* intersect(changes.removed, removed)) > sizeOf(changes.removed);
+  return alike ? [] : [{ id, changes: { ...NO_CHANGE, removed } }];
 }
 
 /**
@@ -110,7 +124,16 @@ function* guessJournal(
       const validUntil = served.length === 1 || member.validUntil !== undefined ? deadlines[index] : undefined;
       const records = supplement ? { ...own, ipv4: EMPTY_TABLE.ipv4, ipv6: EMPTY_TABLE.ipv6 } : own;
       const timestamp = fromTimestamp ?? time / 1000;
-      return { key, name, supplement, timestamp, validUntil, next: key, delta: { added, removed: records } };
+      return {
+        key,
+        name,
+        supplement,
+        timestamp,
+        validUntil,
+        next: key,
+        delta: { added, removed: records },
+        shortened: EMPTY_TABLE,
+      };
     });
     entries.push({ serial, readings });
   }
@@ -133,7 +156,10 @@ export function* migrate(format: number, given: Unchecked, tableAt: TableAt): St
   const served =
     format === 1 && snapshot ? yield* findServed(offers, snapshot.table) : yield* assignRollback(state.served, offers);
   const rejections: Rejection[] = [];
-  for (const saved of listOf(manifest.rejections)) rejections.push(yield* upgradeRejection(saved, tableAt));
+  for (const saved of listOf(manifest.rejections)) {
+    const rejection = yield* upgradeRejection(saved, tableAt);
+    rejections.push(rejection, ...(yield* rejectHeldLoss(saved, rejection, state)));
+  }
   const deadlines = listOf(Object(manifest.snapshot).history ?? []).map((change) =>
     optional(change.fromValidUntil, timeOf),
   );

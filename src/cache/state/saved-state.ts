@@ -35,7 +35,7 @@ export interface SavedState
     Pick<Review, 'localChanges' | 'dropped'> {
   /** Undefined if nothing has been published yet. */
   readonly snapshot: SnapshotData | undefined;
-  readonly journal: Journal;
+  readonly journal: Omit<Journal, 'served'>;
   /** Every configured source by its key, with the table that it offers if it has one. */
   readonly sources: ReadonlyMap<string, SavedSource | undefined>;
   /** What routers' table is made from. */

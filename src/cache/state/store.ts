@@ -73,15 +73,16 @@ interface Loss {
   readonly text: string;
 }
 
+function describeLoss(file: FileName, time: number): string {
+  return `it could not be used at ${isoTime(time)}, so ${FILES[file]}; check the holds and orders in rtrelay status`;
+}
+
 /** The name of a file that was set aside says when that was, so a further restart does not hide it. */
-function lossesIn(directory: string, names: readonly string[]): Loss[] {
+function setAsideIn(names: readonly string[]): Array<{ file: FileName; time: number }> {
   return names.flatMap((name) => {
-    const [, file, year, month, day, hour, minute, second] =
-      /^(state|orders)\.unusable-(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/.exec(name) ?? [];
-    const time = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`) / 1000;
-    if (Number.isNaN(time)) return [];
-    const text = `it could not be used at ${isoTime(time)}, so ${FILES[file as FileName]}; check the holds and orders in rtrelay status`;
-    return { path: join(directory, file), time, text };
+    const [, file, stamp] = /^(state|orders)\.unusable-(\d{8}T\d{6})/.exec(name) ?? [];
+    const time = Date.parse(stamp?.replace(/(....)(..)(.....)(..)(..)/, '$1-$2-$3:$4:$5Z')) / 1000;
+    return Number.isNaN(time) ? [] : { file: file as FileName, time };
   });
 }
 
@@ -143,6 +144,10 @@ export class StateStore extends EventEmitter<{ change: [] }> {
       await this.#take();
     } catch (error) {
       if (error instanceof InputError) throw error;
+      this.#lost(
+        'orders',
+        'the directory could not be opened at the start, so any freeze or rejection that it has is not in force',
+      );
       this.#failed(error);
       return {};
     }
@@ -154,12 +159,12 @@ export class StateStore extends EventEmitter<{ change: [] }> {
         'state',
         'the tables that were saved are missing, or older than the last order; check that routers get what you expect',
       );
+    const names = await readdir(this.#directory.path).catch(() => []);
+    for (const { file, time } of setAsideIn(names)) this.#lost(file, describeLoss(file, time), time);
     await this.#setAside().catch((failure) => {
-      for (const file of this.#unusable) this.#lost(file, `it could not be used, so ${FILES[file]}`);
+      for (const file of this.#unusable) this.#lost(file, describeLoss(file, this.#clock.now() / 1000));
       this.#failed(failure);
     });
-    const names = await readdir(this.#directory.path).catch(() => []);
-    this.#state = { ...this.#state, losses: [...this.#state.losses, ...lossesIn(this.#directory.path, names)] };
     return { state, orders };
   }
 
@@ -203,9 +208,12 @@ export class StateStore extends EventEmitter<{ change: [] }> {
     }
   }
 
-  #lost(file: FileName, text: string): void {
-    const loss = { path: this.#pathOf(file), time: this.#clock.now() / 1000, text };
-    this.#state = { ...this.#state, losses: [...this.#state.losses, loss] };
+  /** Only the latest loss of each file is kept. */
+  #lost(file: FileName, text: string, time = this.#clock.now() / 1000): void {
+    const path = this.#pathOf(file);
+    const { losses } = this.#state;
+    if (losses.some((loss) => loss.path === path && loss.time > time)) return;
+    this.#state = { ...this.#state, losses: [...losses.filter((loss) => loss.path !== path), { path, time, text }] };
   }
 
   async #take(): Promise<void> {
@@ -220,7 +228,10 @@ export class StateStore extends EventEmitter<{ change: [] }> {
     for (const file of this.#unusable) {
       const aside = `${this.#pathOf(file)}.unusable-${new Date(this.#clock.now()).toISOString().replace(/[-:]/g, '')}`;
       await rename(this.#pathOf(file), aside).then(
-        () => this.#log.warn({}, `set the unusable ${file} aside as ${aside}`),
+        () => {
+          this.#log.warn({}, `set the unusable ${file} aside as ${aside}`);
+          this.#lost(file, describeLoss(file, this.#clock.now() / 1000));
+        },
         (error) => (systemCode(error) === 'ENOENT' ? undefined : Promise.reject(error)),
       );
       this.#unusable.delete(file);

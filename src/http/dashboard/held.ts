@@ -11,11 +11,11 @@ import { recordList } from './record-list.ts';
 
 /** What becomes of a hold if nobody does anything. */
 function fate({ rejected, check, releaseAt }: Held, now: string): string {
-  if (rejected) return 'It was rejected, so it will not go through by itself.';
+  if (rejected) return 'It has changes that were rejected, so it will not go through by itself.';
   if (check === 'frozen') return 'It passes the checks, so it may go through when the freeze ends.';
   if (!releaseAt) return 'It will not go through by itself.';
   if (Date.parse(releaseAt) <= Date.parse(now)) return 'It goes through as soon as its source gives it again.';
-  return `It goes through by itself in ${elapsed(now, releaseAt)}, unless it is rejected.`;
+  return `It goes through by itself in ${elapsed(now, releaseAt)}, if its source still gives it then and it is not rejected.`;
 }
 
 function panel(held: Held, { time, mirror }: Status): Element {
@@ -74,8 +74,12 @@ export function startHeld(): void {
       title: 'Reject this update?',
       verb: 'Reject',
       preview: () =>
-        previewOf(source, () => 'Neither it nor a similar one will go through by itself. A good export still passes.'),
-      report: ({ rejected }) => `Rejected hold ${rejected.join(' and ')}.`,
+        previewOf(
+          source,
+          () =>
+            'Any table with more than half of the changes at fault will be held. If it has failed no check, all of its changes count.',
+        ),
+      report: ({ rejected, effect = '' }) => `Rejected hold ${rejected.join(' and ')}. ${effect}`,
     }),
   );
 }

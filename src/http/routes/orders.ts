@@ -93,9 +93,10 @@ export function addOrders(app: FastifyInstance, { cache, bmp, clock }: HttpConte
   // Whether the order could be saved shows in the status only after the next decision.
   const outcome = async (needs: 'orders' | 'tables'): Promise<Outcome> =>
     outcomeOf(await cache.update().then(() => cache.status), needs);
-  // The status is that of the last decision, and has live routes only while something is held.
+  // The status has live routes only while something is held.
   const present = async (): Promise<CacheStatus> => {
     const live = await bmp?.read('reported');
+    await cache.idle();
     const { status, now } = cache;
     return { ...status, live, input: { ...status.input, live, now } };
   };

@@ -1,339 +1,314 @@
-// One random history: the real cache, with sources that the simulation speaks for, on a manual clock.
+// One random history. In every fourth one a twin goes through the same events, except that it is reloaded where the cache
+// is restarted or killed, and frozen where the cache is rolled back to its present serial. Routers must get the same from both.
 
-import assert from 'node:assert/strict';
-import { EventEmitter } from 'node:events';
-import { Cache } from '../../../src/cache/cache.ts';
-import { Operator } from '../../../src/cache/operator.ts';
-import { planRollback } from '../../../src/cache/rollback.ts';
-import { encodeState } from '../../../src/cache/state/format.ts';
-import type { SavedState } from '../../../src/cache/state/saved-state.ts';
-import type { GatePolicy } from '../../../src/gate/policy.ts';
-import { tallyRoutes } from '../../../src/routes/tally.ts';
-import { runSliced, runWhole } from '../../../src/runtime/slices.ts';
 import { NEVER } from '../../../src/table/records.ts';
-import { ManualClock } from '../../support/clock.ts';
 import { seededRandom } from '../../support/model.ts';
-import { POLICY, T0 } from '../../support/stack.ts';
-import { decode } from '../../support/state.ts';
 import {
-  BLOCKS,
+  ASPAS,
   type Block,
   CUSTOMERS,
+  contentsOf,
   EXCEPTIONS,
+  GOOD,
+  HOLDERS,
+  NEWS,
   OURS,
   PLAIN,
-  ROUTE,
+  PROVIDER,
+  REACHING,
+  REWRITTEN,
   SWEEPING,
   THEIRS,
-  tableFrom,
 } from './blocks.ts';
-import { Observer, type SourceFacts, type World } from './observer.ts';
+import { Checker, type Happening, law, namesIn, type Source, type View, type World } from './checker.ts';
+import { Subject, type Weakening } from './subject.ts';
 
 const HOUR = 3600;
-/** In each history. Time passes before each of them. */
-const EVENTS = Number(process.env.EVENTS ?? 50);
-const GOOD = BLOCKS.filter((block) => block !== SWEEPING && block !== THEIRS);
-const TALLY = await tallyRoutes([Buffer.from(ROUTE)], undefined);
+const START = Date.UTC(2026, 0, 1) / 1000;
 
-/** Stands in for a source, the SLURM files, the routes file or the state directory. */
-function standIn<Members extends object>(members: Members) {
-  return Object.assign(new EventEmitter(), { refresh: async () => {}, stop() {}, ...members });
-}
-
-/** `weaken` changes the cache's policy behind the model's back, to show that the model notices. */
-export async function runHistory(seed: number, counts: Record<string, number>, weaken: Partial<GatePolicy> = {}) {
+export async function runHistory(
+  seed: number,
+  events: number,
+  counts: Record<string, number>,
+  weakening: Weakening = {},
+) {
   const random = seededRandom(Math.imul(seed, 0x9e3779b1) >>> 0);
   const pick = <Item>(...items: Item[]) => items[random(items.length)];
+  const count = (what: string) => {
+    counts[what] = (counts[what] ?? 0) + 1;
+  };
   let named = 0;
-  const newSource = (kind = pick('file', 'url', 'cache')) =>
-    ({ key: `source${named++}`, kind, replaces: [] }) as SourceFacts;
+  const newSource = (): Source => ({ key: `source${named++}`, kind: pick('file', 'url', 'url', 'cache') });
+  const anyLimits = () => ({
+    onStale: pick('refuse', 'refuse', 'keep', 'withdraw'),
+    holdFor: pick(HOUR, HOUR, HOUR, 2 * HOUR, undefined),
+    maxDrop: random(12) === 0 ? undefined : pick(20, 20, 30),
+    maxStranded: pick(50, 50, undefined),
+    maxNewlyInvalid: pick(0, undefined),
+  });
   const world: World = {
-    policy: {
-      ...POLICY,
-      combine: pick('failover', 'failover', 'union'),
-      onStale: pick('refuse', 'refuse', 'keep', 'withdraw'),
-      holdFor: pick(HOUR, HOUR, HOUR, undefined),
-      maxDrop: random(12) === 0 ? undefined : pick(20, 20, 30),
-      maxStranded: pick(50, 50, undefined),
-      maxNewlyInvalid: pick(0, undefined),
-    },
-    sources: Array.from({ length: 1 + random(3) }, () => newSource()),
+    now: START,
+    settings: { combine: pick('failover', 'failover', 'union'), ...anyLimits() },
+    sources: Array.from({ length: 1 + random(3) }, newSource),
     exceptions: EXCEPTIONS[0],
-    now: T0,
-    error: random(10) === 0 ? -72 * HOUR : 0,
-    startedAt: T0,
-    errorAtStart: 0,
-    steps: [],
-    releasing: [],
-    rejections: [],
+    watched: true,
+    doubt: false,
   };
-  const clock = new ManualClock((T0 + world.error) * 1000);
-  const observer = new Observer(world, counts);
+  const [good, live] = [random(40) === 0 ? [...GOOD, HOLDERS] : GOOD, random(2) === 0];
+  const checker = new Checker(world, count);
   const story: string[] = [];
-  const opened = new Map<string, EventEmitter>();
-  /** What each validator last meant to export. */
-  const intended = new Map<string, Block[]>();
-  let messages: string[] = [];
-  let failure: unknown;
-  let cache: Cache;
-  let slurm: EventEmitter & { state: object };
-  let saved: SavedState | undefined;
+  /** What each validator last meant to export, and why each upstream cache has taken its table back. */
+  const [intended, revocations] = [new Map<Source, Block[]>(), new Map<Source, string>()];
 
-  const say = (_: object, message: string) => void messages.push(message);
-  const log = {
-    debug: say,
-    info: say,
-    warn: say,
-    error: (fields, message) => {
-      failure ??= fields.err;
-      say(fields, message);
-    },
+  const peek = (source: Source) => ({ given: source.present, revoked: revocations.get(source) });
+  const read = (source: Source) => {
+    const newest = Math.max(source.newest ?? 0, source.present?.generated ?? 0);
+    Object.assign(source, { read: source.present, readAt: world.now, newest });
+    return peek(source);
   };
-  const observe = () => {
-    try {
-      observer.decided(cache.status, messages);
-    } catch (error) {
-      failure ??= error;
+  const subject = new Subject(world, live, read, weakening);
+  const twin = seed % 4 === 0 ? new Subject(world, live, peek) : undefined;
+  const both = twin ? [subject, twin] : [subject];
+  let mirror: Subject | undefined;
+  let view: View;
+
+  const settle = () => Promise.all(both.map((one) => one.settle()));
+  const observe = async (happening: Happening) => {
+    await settle();
+    view = subject.view();
+    story.push(
+      ...subject.messages.splice(0).map((message) => `      ${message}`),
+      `  => ${view.state}: ${namesIn(view.table)}`,
+    );
+    checker.saw(happening, view);
+    for (const what of [`state: ${view.state}`, ...view.holds.map(({ checks }) => `held: ${checks[0]}`)]) count(what);
+    if (twin) {
+      const own = twin.view().table;
+      law(
+        2,
+        namesIn(own) === namesIn(view.table),
+        `without restarts and rollbacks to the present, routers get ${namesIn(own)}`,
+      );
     }
-    story.push(...messages.map((message) => `    ${message}`));
-    messages = [];
-  };
-  const inputs = () => {
-    slurm = standIn({ state: { rules: world.exceptions.rules } });
-    const sources = world.sources.map(({ key, kind }) => ({ key, name: key, kind }));
-    const open = ({ key }) => opened.set(key, standIn({})).get(key);
-    return { policy: { ...world.policy, ...weaken }, sources, open, slurm };
-  };
-  const start = async () => {
-    const routes = standIn({
-      state: { name: 'routes', tried: true, tally: TALLY, invalidated: 0, impactOf() {} },
-      published() {},
-    });
-    const restored = saved && decode(Buffer.concat([...encodeState(saved)]));
-    const store = standIn({
-      state: { saves: {} },
-      update: (state) => {
-        saved = state;
-      },
-      flush() {},
-      close() {},
-    });
-    Object.assign(world, { startedAt: world.now, errorAtStart: world.error, steps: [] });
-    cache = await Cache.start(inputs(), { clock, log, history: 1800, mirror: false, routes, store }, restored);
-    observe();
-    cache.on('status', observe);
-  };
-  const settle = async () => {
-    await cache.idle();
-    // An update's effect on routes is worked out in the background, and prompts one more decision.
-    const { latest, impacts } = cache.status;
-    await Promise.all(latest?.history.map(impacts.of) ?? []);
-    await cache.idle();
-    if (failure) throw failure;
-    observer.settled(cache.status);
+    if (!mirror || !subject.cache.status.snapshot) return;
+    mirror.follow(subject);
+    await mirror.settle();
+    const [own, leaders] = [mirror, subject].map(({ cache: { status } }) => status.snapshot);
+    law(
+      2,
+      own?.serial === leaders.serial && namesIn(contentsOf(own.table)) === namesIn(contentsOf(leaders.table)),
+      "a mirror does not serve its leader's table",
+    );
+    count('a mirror follows');
   };
   const pass = (seconds: number) => {
-    world.now += seconds;
-    clock.advance(seconds * 1000);
     story.push(`${seconds} s pass`);
+    world.now += seconds;
+    for (const one of mirror ? [...both, mirror] : both) one.clock.advance(seconds * 1000);
+    return observe({ kind: 'time' });
+  };
+  const poll = (source: Source) => {
+    for (const one of both) one.report(source);
+    return observe({ kind: 'source' });
   };
 
-  const give = (source: SourceFacts, blocks: Block[], age = 0) => {
-    const upstream = source.kind === 'cache';
-    const generated = upstream ? undefined : world.now - age;
-    const life = pick(6, 17, 17, 48, 48, 48) * HOUR;
-    const expiry = () => (upstream ? NEVER : generated + (random(6) === 0 ? life : 48 * HOUR));
-    const contents = new Map(blocks.map((block) => [block, { expires: expiry(), named: !upstream }]));
-    const content = { table: tableFrom(contents), generated, skipped: 0, examples: [], warnings: [] };
-    Object.assign(source, {
-      up: true,
-      latest: { contents, readAt: world.now, generated, validFor: upstream ? 7200 : undefined },
-    });
-    intended.set(source.key, blocks);
-    story.push(`${source.key}, a ${source.kind}, gives ${blocks.map(({ name }) => name)}, ${age} s old`);
-    opened.get(source.key).emit('report', {
-      kind: 'read',
-      content,
-      seconds: 0,
-      upstream: upstream ? { version: 1, expire: 7200 } : undefined,
-    });
+  const last = (source: Source) => intended.get(source) ?? good;
+  const write = (source: Source, blocks: Block[], age = 0) => {
+    const generated = source.kind === 'cache' ? undefined : world.now - age;
+    const life = pick(6, 17, 48, 48, 48, 48) * HOUR;
+    const expiry = () => (generated === undefined ? NEVER : generated + (random(6) === 0 ? life : 48 * HOUR));
+    source.present = { contents: new Map(blocks.map((block) => [block, expiry()])), generated };
+    checker.sawExport(source.present);
+    intended.set(source, blocks);
+    revocations.delete(source);
+    story.push(`${source.key}, a ${source.kind}, has ${namesIn(source.present.contents)}, ${age} s old`);
   };
-  const fail = (source: SourceFacts, revoked?: 'gone' | 'stale') => {
-    source.up = false;
-    if (revoked) observer.revoked(source, revoked);
-    story.push(`${source.key} fails ${revoked ?? ''}`);
-    opened.get(source.key).emit('report', { kind: 'failed', error: new Error('down'), revoked });
+  const give = (source: Source, blocks: Block[], age = 0) => {
+    write(source, blocks, age);
+    return poll(source);
   };
-  const last = (source: SourceFacts) => intended.get(source.key) ?? GOOD;
-  const without = (source: SourceFacts, gone: Block[]) => last(source).filter((block) => !gone.includes(block));
-  const tryAll = async () => {
-    for (const source of world.sources.toSorted(() => random(3) - 1)) {
-      if (random(5) === 0) fail(source);
-      else if (!intended.has(source.key) && random(8) === 0) give(source, pick([], BLOCKS.slice(-1)));
-      else give(source, random(4) === 0 ? GOOD.filter(() => random(3)) : last(source));
-      await settle();
+  const change = (source: Source, gone: Block[], come: Block[] = []) => [
+    ...new Set([...last(source).filter((block) => !gone.includes(block)), ...come]),
+  ];
+  const anyChange = (source: Source) =>
+    pick(
+      () => change(source, [pick(...PLAIN)], [pick(...NEWS)]),
+      () => change(source, [pick(...PLAIN, ...NEWS, ...CUSTOMERS, PROVIDER, ASPAS)]),
+      () => change(source, [pick(...CUSTOMERS, PROVIDER)]),
+      () => change(source, [], [pick(...good, ...NEWS, PROVIDER)]),
+      () => change(source, pick(PLAIN.slice(3), PLAIN.slice(0, 2), CUSTOMERS), [pick(...NEWS)]),
+      () => last(source).filter(() => random(2)),
+      () =>
+        pick(
+          change(source, [], [pick(SWEEPING, REACHING)]),
+          change(source, [OURS], [THEIRS]),
+          change(source, CUSTOMERS, REWRITTEN),
+        ),
+    )();
+  const introduce = (source: Source) => {
+    if (random(6) > 0) write(source, random(10) === 0 ? pick([], [ASPAS]) : random(4) === 0 ? anyChange(source) : good);
+  };
+  /** The sources answer in any order, as they do after a start or a reload. */
+  const answerAll = async () => {
+    for (const source of world.sources.toSorted(() => random(3) - 1)) for (const one of both) one.report(source);
+  };
+  const changeSettings = () => {
+    if (random(2)) {
+      world.settings = { ...world.settings, ...anyLimits() };
+      return story.push(`settings ${JSON.stringify(world.settings)}`);
     }
-  };
-  /** Mostly one for another, and now and then one more or one fewer. */
-  const replaceSource = () => {
     const { length } = world.sources;
-    const [out, added] = pick([1, 1], [1, 1], [1, 1], length > 1 ? [1, 0] : [1, 2], length < 3 ? [0, 1] : [2, 1]);
-    const successors = Array.from({ length: added }, () => newSource());
-    const gone = world.sources.splice(random(length - out + 1), out, ...successors);
-    for (const source of successors) source.replaces = gone.flatMap(({ key, replaces }) => [key, ...replaces]);
+    const [out, added] = pick([1, 1], [1, 1], length > 1 ? [1, 0] : [1, 2], length < 3 ? [0, 1] : [2, 1]);
+    const successors = Array.from({ length: added }, newSource);
+    world.sources = world.sources.toSpliced(random(length - out + 1), out, ...successors);
+    story.push(`sources ${world.sources.map(({ key }) => key)}`);
+    for (const source of successors) introduce(source);
+  };
+  const pollAll = async () => {
+    for (const source of world.sources) await poll(source);
+  };
+  const restart = async (happening: Happening, saved = subject.saved) => {
+    story.push('restart');
+    await subject.cache.stop();
+    subject.saved = saved;
+    await subject.start();
+    await twin?.reload();
+    await answerAll();
+    await observe(happening);
+  };
+  const order = async (happening: Happening, act: (one: Subject) => Promise<unknown>) => {
+    story.push(`${happening.kind} ${'hold' in happening ? happening.hold.source : ''}`);
+    for (const one of both) await act(one);
+    count(happening.kind);
+    await observe(happening);
+  };
+  const onHold = (kind: 'release' | 'reject') => () => {
+    const hold = pick(...view.holds);
+    return hold && order({ kind, hold }, (one) => one.operator[kind]({ source: hold.source }));
   };
 
-  const events: Array<[weight: number, happen: (source: SourceFacts) => unknown]> = [
-    [8, (source) => give(source, last(source))],
-    [6, (source) => give(source, GOOD)],
-    [3, (source) => give(source, [...new Set([...last(source), pick(...BLOCKS)])])],
-    [6, (source) => give(source, without(source, [pick(...PLAIN), pick(...BLOCKS)]))],
+  const deck: Array<[weight: number, happen: (source: Source) => unknown]> = [
+    [5, (source) => give(source, last(source))],
+    [5, (source) => give(source, good)],
+    [14, (source) => give(source, anyChange(source))],
+    [1, (source) => give(source, pick([], [ASPAS]))],
+    [3, (source) => give(source, pick(good, last(source)), pick(0.5, 4, 15, 20, 30) * HOUR)],
+    // Nobody has polled it yet.
+    [2, (source) => source.kind === 'url' && write(source, pick(good, anyChange(source)), pick(0, 0, HOUR))],
     [
-      2,
-      (source) =>
-        give(
-          source,
-          last(source).filter(() => random(2)),
-        ),
+      3,
+      (source) => {
+        source.present = undefined;
+        if (source.kind === 'cache' && random(2)) revocations.set(source, pick('gone', 'stale'));
+        story.push(`${source.key} fails ${revocations.get(source) ?? ''}`);
+        return poll(source);
+      },
     ],
-    [
-      2,
-      (source) =>
-        give(
-          source,
-          without(
-            source,
-            pick(
-              PLAIN.slice(8),
-              [CUSTOMERS],
-              BLOCKS.filter(({ kind }) => kind === 'ipv6'),
-            ),
-          ),
-        ),
-    ],
-    [1, (source) => give(source, [...new Set([...without(source, [OURS]), pick(SWEEPING, THEIRS)])])],
-    [1, (source) => give(source, pick([], BLOCKS.slice(-1)))],
-    [2, (source) => give(source, pick(GOOD, last(source)), pick(0.5, 4, 15, 20, 30) * HOUR)],
-    [3, (source) => fail(source, source.kind === 'cache' ? pick(undefined, 'gone', 'stale') : undefined)],
-    [6, () => pass(pick(0.5, 1, 1, 2, 4, 8, 18, 26) * HOUR)],
+    [7, () => pass(pick(0.5, 1, 1, 1, 2, 4, 8, 18, 26) * HOUR)],
     [
       2,
       () => {
         world.exceptions = pick(...EXCEPTIONS);
         story.push(`SLURM ${EXCEPTIONS.indexOf(world.exceptions)}`);
-        slurm.state = { rules: world.exceptions.rules };
-        slurm.emit('change');
+        for (const one of both) one.changeRules();
+        return observe({ kind: 'slurm' });
       },
     ],
     [
       2,
       async () => {
-        const holds = cache.status.decision.holds.filter(() => random(3));
-        world.releasing = holds.map(({ id }) => id);
-        story.push(`release ${holds.map(({ key }) => key)}`);
-        for (const { id } of holds.slice(0, 1))
-          assert.equal((await new Operator(cache).release({ id })).released.length, 1);
-        world.releasing = [];
+        Object.assign(world, { watched: random(3) > 0, doubt: live && random(3) === 0 });
+        story.push(`our route is ${world.watched ? '' : 'not '}known${world.doubt ? ', with a doubt' : ''}`);
+        for (const one of both) await one.changeRoutes();
+        await observe({ kind: 'routes' });
       },
     ],
+    [3, onHold('release')],
+    [2, onHold('reject')],
     [
-      2,
-      async () => {
-        const hold = cache.status.decision.holds.find(() => random(4));
-        if (!hold) return;
-        story.push(`reject ${hold.key}`);
-        observer.rejected(hold);
-        await new Operator(cache).reject({ id: hold.id });
-      },
-    ],
-    [
-      3,
-      async () => {
-        if (observer.frozen) {
-          story.push('end the freeze');
-          world.frozenUntil = undefined;
-          return assert((await new Operator(cache).release()).unfrozen);
-        }
-        const { latest, decision } = cache.status;
-        if (!latest || decision.memory.served.length === 0 || random(2)) return;
+      4,
+      () => {
+        if (checker.frozen)
+          return order({ kind: 'unfreeze', shown: subject.previewUnfreeze() }, (one) => one.operator.release());
+        if (!view.table || random(2)) return;
         const seconds = pick(undefined, 600, 2 * HOUR);
-        story.push(`freeze for ${seconds}`);
-        world.frozenUntil = world.now + (seconds ?? Number.POSITIVE_INFINITY);
-        await new Operator(cache).freeze(seconds);
-      },
-    ],
-    [
-      1,
-      async () => {
-        const { latest } = cache.status;
-        if (!latest?.history.length) return;
-        const { from: serial } = pick(...latest.history);
-        const plan = await runSliced(planRollback(cache.status, serial, cache.now)).catch((error) => {
-          assert.match(error.message, /is empty|the data is stale/);
-        });
-        if (!plan) return;
-        story.push(`roll back to ${serial}`);
-        observer.rolledBack(plan, runWhole(latest.tableAt(serial)));
-        world.frozenUntil = Number.POSITIVE_INFINITY;
-        await new Operator(cache).rollback(serial);
+        if (seconds || !subject.previewRollback(view.serial))
+          return order({ kind: 'freeze', seconds }, (one) => one.operator.freeze(seconds));
+        count('rollback to the present');
+        return order({ kind: 'freeze' }, (one) =>
+          one === subject ? one.operator.rollback(view.serial) : one.operator.freeze(),
+        );
       },
     ],
     [
       2,
       () => {
-        const size = world.error === 0 ? pick(8, 30, -8, -72) * HOUR : -world.error;
-        world.error += size;
-        world.steps.push({ size, at: world.now });
-        clock.step(size * 1000);
-        story.push(`the clock steps ${size} s`);
-        pass(60);
+        // The twin may have had tables that the cache skipped while it was starting.
+        const serial = twin ? undefined : pick(...(subject.cache.status.latest?.history ?? []))?.from;
+        const shown = serial !== undefined && subject.previewRollback(serial);
+        return shown && order({ kind: 'rollback', serial, shown }, (one) => one.operator.rollback(serial));
+      },
+    ],
+    [2, () => pollAll().then(() => restart({ kind: 'restart' }))],
+    [
+      1,
+      async (source) => {
+        await pollAll();
+        const { saved } = subject;
+        write(source, anyChange(source));
+        story.push('a kill comes before that is saved');
+        subject.report(source);
+        await subject.settle();
+        count('kill');
+        await restart({ kind: 'source' }, saved);
       },
     ],
     [
-      2,
+      3,
       async () => {
-        const before = cache.status;
-        await cache.stop();
-        const stateless = !saved || (!before.latest && before.decision.holds.length === 0);
-        if (stateless) saved = undefined;
-        if (stateless) world.rejections = [];
-        if (stateless) for (const source of world.sources) source.offer = undefined;
-        observer.restarted();
-        if (random(4) === 0) replaceSource();
-        story.push('restart');
-        await start();
-        await settle();
-        await tryAll();
+        await pollAll();
+        changeSettings();
+        count('settings');
+        if (random(2)) return restart({ kind: 'settings' });
+        for (const one of both) await one.reload();
+        await answerAll();
+        await observe({ kind: 'settings' });
       },
     ],
     [
       1,
       async () => {
-        replaceSource();
-        story.push('reload');
-        await cache.configure(inputs());
-        await settle();
-        await tryAll();
+        if (mirror || !view.table || (!view.frozen && random(4))) return;
+        story.push('a mirror starts from a copy of the state');
+        const settings = { combine: 'failover', onStale: 'refuse' };
+        mirror = new Subject(
+          { ...world, settings, sources: [{ key: 'leader', kind: 'cache' }], exceptions: EXCEPTIONS[0] },
+          false,
+          peek,
+        );
+        mirror.saved = subject.saved;
+        await mirror.start({ mirror: true });
       },
     ],
   ];
-  const deck = events.flatMap(([weight, happen]) => Array(weight).fill(happen));
+  const cards = deck.flatMap(([weight, happen]) => Array(weight).fill(happen));
 
+  const settings = JSON.stringify(world.settings);
   try {
-    await start();
-    await tryAll();
-    for (let count = 0; count < EVENTS; count++) {
-      pass(pick(60, 60, 300, 600));
-      await settle();
-      await pick(...deck)(pick(...world.sources));
-      await settle();
+    for (const source of world.sources) introduce(source);
+    for (const one of both) await one.start();
+    await answerAll();
+    await observe({ kind: 'source' });
+    for (let done = 0; done < events; done++) {
+      await pass(pick(60, 60, 300, 600));
+      await pick(...cards)(pick(...world.sources));
     }
   } catch (error) {
-    const policy = JSON.stringify(world.policy);
-    throw new Error(`history ${seed} with ${policy}: ${error.message}\n${story.slice(-40).join('\n')}`, {
-      cause: error,
-    });
+    throw new Error(
+      `history ${seed}: ${error.message}\nIt began with ${settings}, and ended:\n${story.slice(-Number(process.env.STORY ?? 40)).join('\n')}`,
+      { cause: error },
+    );
   } finally {
-    await cache?.stop();
+    for (const one of [...both, mirror]) await one?.cache?.stop();
   }
 }

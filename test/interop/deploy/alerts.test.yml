@@ -89,6 +89,24 @@ tests:
               description: Run rtrelay held to see what it would do, and then rtrelay reject or rtrelay release.
       - { alertname: RtrelayUpdateHeld, eval_time: 10m, exp_alerts: [] }
 
+  - name: a backup is unfit from minute 3 to 10
+    interval: 1m
+    input_series:
+      - series: rtrelay_warnings{job="rtrelay",instance="a",code="source-unfit"}
+        values: 0x2 2x7 0x5
+      - series: rtrelay_warnings{job="rtrelay",instance="a",code="state-lost"}
+        values: 0x15
+    alert_rule_test:
+      - { alertname: RtrelayWarning, eval_time: 7m, exp_alerts: [] }
+      - alertname: RtrelayWarning
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rtrelay, instance: a, code: source-unfit }
+            exp_annotations:
+              summary: The cache has the warning source-unfit.
+              description: Run rtrelay status, which says what the warning is about and what to do.
+      - { alertname: RtrelayWarning, eval_time: 12m, exp_alerts: [] }
+
   - name: v is unreadable, w is stale, x misses one poll
     interval: 1m
     input_series:
