@@ -37,13 +37,11 @@ async function open(sample: string, sources: string[], restarts: number, options
     post: (order: string) => stack.json(`/api/v1/${order}`, { method: 'POST' }),
     holds: async () => (await stack.status()).holds.map(({ source, check, rejected }) => [source, check, rejected]),
     give(key: string, lines: string[]) {
-      opened
-        .get(key)
-        .emit('report', {
-          kind: 'read',
-          content: { table: tableOf(lines), skipped: 0, examples: [], warnings: [] },
-          seconds: 0,
-        });
+      opened.get(key).emit('report', {
+        kind: 'read',
+        content: { table: tableOf(lines), skipped: 0, examples: [], warnings: [] },
+        seconds: 0,
+      });
       return stack.cache.idle();
     },
   };

@@ -136,17 +136,17 @@ describe('serve --routes', () => {
     const cache = await watching('--max-newly-invalid', '0');
     replaceFile(cache.routes, '192.0.2.0/24 1\n172.16.0.0/12 1\n');
     await cache.logged(/^watching 2 /);
-    const heldSince = async (...lines: string[]) => {
+    const releaseAt = async (...lines: string[]) => {
       // The status gives whole seconds.
       const second = (await cache.json('status')).time;
       await expect.poll(async () => (await cache.json('status')).time).not.toBe(second);
       replaceFile(cache.path, exportOf([...lines, ...manyVrps(200)]));
-      return (await cache.json('refresh', { method: 'POST' })).sources[0].held.since;
+      return (await cache.json('refresh', { method: 'POST' })).sources[0].held.releaseAt;
     };
-    const first = await heldSince(THEIRS);
+    const first = await releaseAt(THEIRS);
     expect([
-      await heldSince(THEIRS, '203.0.113.0/24-24 AS3'),
-      (await heldSince(OURS, '172.16.0.0/12-12 AS2')) > first,
+      await releaseAt(THEIRS, '203.0.113.0/24-24 AS3'),
+      (await releaseAt(OURS, '172.16.0.0/12-12 AS2')) > first,
     ]).toEqual([first, true]);
   });
 

@@ -33,7 +33,7 @@ describe('saved state', () => {
       expect([statSync(directory).mode & 0o777, statSync(file).mode & 0o777, readdirSync(directory)]).toEqual([
         0o700,
         0o600,
-        ['state'],
+        ['orders', 'state'],
       ]);
       rmSync(path);
       const again = await run(path);
@@ -95,17 +95,18 @@ describe('saved state', () => {
     expect((await since(await run(path, '--slurm', slurm))).changes).toEqual([`+${A}`, `-${B}`]);
   });
 
-  test('with other sources the old table is never served, and the session goes on', async () => {
+  test('with another source the old table is served until that has one, as after SIGHUP', async () => {
     const { path, run, cache, since } = await saved(exportOf([A]));
     await cache.stop();
     const other = join(temporaryDirectory(), 'later');
     const replaced = await run(other);
-    expect((await since(replaced)).kind).toBe('error 2');
+    expect(await served(replaced.port)).toEqual([A]);
     replaceFile(other, exportOf([B]));
-    await replaced.published();
+    await replaced.published(2);
     expect((await since(replaced)).changes).toEqual([`+${B}`, `-${A}`]);
     await replaced.stop();
-    expect(await served((await run(other, path, '--combine', 'union')).port)).toEqual([A, B]);
+    const { port } = await run(other, path, '--combine', 'union');
+    await expect.poll(() => served(port)).toEqual([A, B]);
   });
 
   test('a slow backup that was added meanwhile does not delay the saved table', async () => {

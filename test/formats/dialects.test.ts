@@ -50,7 +50,7 @@ const DIALECTS: Record<
   'rtrclient.csv': { lines: V },
   'rtrclient.json': { lines: V },
   'rtrclient.txt': { lines: V },
-  'rtrtr.json': { lines: [...V, ...A], ta: 'N/A' },
+  'rtrtr.json': { lines: [...V, ...A] },
   'stayrtr.json': { lines: [...V, ...K], generated },
 };
 

@@ -184,6 +184,17 @@ export class Checker {
     });
   }
 
+  /** Whether the table that routers had may have gone stale by now, or may lag behind another source's. */
+  #outdated() {
+    const { sources, now } = this.#world;
+    const { table, staleAt, timestamp, active } = this.#view;
+    const others = sources.length > 1 || !active.includes(sources[0].key);
+    // A source may also just have given an export that is hours old.
+    const oldest = Math.min(timestamp, ...sources.map(({ read }) => read?.generated ?? now));
+    const revoked = sources.some(({ kind, read }) => kind === 'cache' && !read);
+    return !table || now >= staleAt || revoked || (others && now - oldest > 3 * HOUR);
+  }
+
   #standingReleases() {
     return this.#releases.filter(({ at }) => this.#world.now < at + DAY);
   }
@@ -195,7 +206,8 @@ export class Checker {
     law(1, this.#had || !sweeping || this.#exceptions !== this.#world.exceptions, 'the first table is sweeping');
     // Under new rules, other blocks are served than the checks compared.
     if (!this.#had || this.#exceptions !== this.#world.exceptions) return;
-    const had = this.#beyondRules(this.#had);
+    // While routers got No Data, an export may have brought an expiry forward unseen.
+    const had = this.#beyondRules(this.#had, !this.#view.table);
     // The tables of one --hold-for ago, give or take the minutes in which updates count as one.
     const began = now - (settings.holdFor ?? HOUR);
     const references = [began - 180, began].map((time) => this.#recent.find(({ until }) => until > time)?.table ?? had);
@@ -219,14 +231,8 @@ export class Checker {
       others = others.flatMap((other) => [other, undo(other, 0), undo(other, now)]);
     }
     const cure = others.slice(1).some((other) => !this.#harm(other, table));
-    const outdated =
-      !this.#view.table ||
-      now >= this.#view.staleAt ||
-      (sources.some(({ key }) => !this.#view.active.includes(key) || sources.length > 1) &&
-        now - this.#view.timestamp > 3 * HOUR);
-    const revoked = sources.some(({ kind, read }) => kind === 'cache' && !read);
     const aspasOnly =
-      (outdated || revoked) &&
+      this.#outdated() &&
       had.has(ASPAS) &&
       !this.#harm(
         only(had, (block) => block !== ASPAS),
@@ -272,11 +278,11 @@ export class Checker {
 
   /** Which of a hold's changes are at fault is for the gate to say, but a table that has all of them has those. */
   #rejectedStaysOut({ table }: View) {
-    const { exceptions, settings, now } = this.#world;
+    const { exceptions, now } = this.#world;
     if (!table || !this.#had || exceptions !== this.#exceptions) return;
     const had = this.#beyondRules(this.#had);
     for (const { added, removed, at, everyChange } of this.#rejections) {
-      if (now >= at + DAY || (removed.includes(ASPAS) && settings.combine === 'union')) continue;
+      if (now >= at + DAY || (removed.includes(ASPAS) && this.#outdated())) continue;
       const got = [...added.filter((block) => table.has(block)), ...removed.filter((block) => !table.has(block))];
       const all = sizeOf([...added, ...removed]);
       const brought = got.filter((block) => table.has(block) !== had.has(block));
