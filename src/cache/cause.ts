@@ -1,9 +1,8 @@
 // Why the served table has changed. Where several things came together, the most deliberate one is named.
 
-import { timestampOf } from '../gate/candidate.ts';
+import { changeOfRecords, timestampOf } from '../gate/candidate.ts';
 import type { Decision } from '../gate/decide.ts';
 import type { GateMemory } from '../gate/memory.ts';
-import { changeOfRecords } from '../gate/settle.ts';
 import type { GateInput } from '../gate/situation.ts';
 import type { Note } from '../publish/publisher.ts';
 import type { Cause } from '../publish/snapshot.ts';
@@ -57,7 +56,11 @@ function* causeOf(delta: Delta, decision: Decision, earlier: GateMemory, input: 
   const fromSource = bySource(decision, earlier, input);
   if (fromSource?.kind === 'failover') return fromSource;
   // A source that gives the same records again is the cause only if nothing else explains the change.
-  if (fromSource && !isEmptyDelta(yield* changeOfRecords(earlier.served, decision.memory.served))) return fromSource;
+  if (
+    fromSource &&
+    !isEmptyDelta(yield* changeOfRecords(earlier.served, decision.memory.served, { ...input, time: input.now.wall }))
+  )
+    return fromSource;
   const { expired } = yield* expirySpan(delta.removed, input.now.wall);
   if (sizeOf(delta.added) === 0 && expired === sizeOf(delta.removed)) return EXPIRY;
   const { run } = earlier;

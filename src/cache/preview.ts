@@ -60,6 +60,10 @@ export function* warnOfRelease(
     const which = `${figure(back)} of the ${plural(sizeOfDelta(delta), 'change')} that ${cause.text} undid at ${isoTime(time / 1000)}`;
     if (back > 0) warnings.push(`this brings back what was rolled back: ${which}`);
   }
+  if (memory.served.length === 0 && memory.orders.freeze?.rolledBackTo !== undefined)
+    warnings.push(
+      'the table of the rollback was lost with the saved state, so this export may still have the fault that was rolled back',
+    );
   const overruled = yield* repeatedRejections(decision.memory.served, yield* gatherSituation(input, memory));
   const ids = new Set(overruled.map(({ id }) => id));
   return [...warnings, ...[...ids].map((id) => `this lets through changes that were rejected as ${id}`)];
@@ -104,7 +108,7 @@ export function* previewRollback(status: CacheStatus, serial: number): Steps<Pre
     isEmptyDelta(tried.delta) && 'routers have this table already, so only the freeze has any effect',
     expired > 0 && `records of serial ${serial} that have expired since, and stay out: ${figure(expired)}`,
     changed > 0 &&
-      `records in which today's SLURM rules and settings make it differ from serial ${serial}: ${figure(changed)}; to undo a SLURM edit, edit the file`,
+      `records that still differ from serial ${serial}, because of today's SLURM rules or settings: ${figure(changed)}; to undo a SLURM edit, edit the file`,
     harms.length > 0 && `an update like this would fail the checks, because it would ${describeHarms(harms)}`,
   ];
   return { ...tried, warnings: warnings.filter((warning) => typeof warning === 'string') };

@@ -104,7 +104,9 @@ function summarise(facts: Facts, sources: readonly SourceStatus[]): Pick<CacheSt
   ];
   if (service !== 'fresh') {
     const advice =
-      held.length > 0 ? ['run rtrelay held, and if the update is right, rtrelay release or POST /api/v1/release'] : [];
+      held.length > 0
+        ? ['run rtrelay held, and if the update is right, rtrelay release ID or POST /api/v1/release?id=ID']
+        : [];
     // A source's own problem is about its latest table, which may not be the one that routers had.
     const aged = served.flatMap(({ member, freshness: { why } }) =>
       why && !offers.some((offer) => offer.member.table === member.table)

@@ -21,7 +21,7 @@ export function* listWarnings({ sources, review, store, now }: Omit<CacheStatus,
     if (ignored?.cause === 'older') yield { code: 'source-ignored', subject, text: ignored.message };
   }
   for (const { subject, at, effect } of review.localChanges) {
-    const text = `the change of ${isoTime(toWall(at, now))} is in force, though an export would be held if it were to ${effect}; undo it if it was a slip`;
+    const text = `a change of ${isoTime(toWall(at, now))} is in force although it fails a check; undo it if it was a slip. Its effect is to ${effect}`;
     yield { code: 'local-change', subject, text };
   }
   for (const { path: subject, time, text } of store?.losses ?? [])

@@ -93,12 +93,15 @@ class Replay {
     earlier: GateMemory,
     { holds: [hold], released, offers: [offer], memory }: Decision,
   ): Pick<Result, 'verdict' | 'checks' | 'reason'> {
-    if (hold) return { verdict: 'held', checks: hold.harms.map(({ check }) => check), reason: hold.reason };
-    const unused = offer.ignored?.message ?? offer.freshness.problem;
-    if (unused) return { verdict: 'unchanged', checks: [], reason: `${NOT_USED}: ${unused}` };
     const conditions = { ...input, time: input.now.wall };
     const [before, after] = [earlier, memory].map(({ served }) => runWhole(tableFrom(served, conditions)));
     const delta = runWhole(deltaBetween(before, after));
+    const mixed = isEmptyDelta(delta)
+      ? ''
+      : `; records of other trust anchors that are announced meanwhile: ${figure(sizeOf(delta.added))}`;
+    if (hold) return { verdict: 'held', checks: hold.harms.map(({ check }) => check), reason: hold.reason + mixed };
+    const unused = offer.ignored?.message ?? offer.freshness.problem;
+    if (unused) return { verdict: 'unchanged', checks: [], reason: `${NOT_USED}: ${unused}` };
     if (isEmptyDelta(delta)) return { verdict: 'unchanged', checks: [], reason: 'it has the same records' };
     const [announced, withdrawn] = [delta.added, withdrawals(delta)].map((half) => figure(sizeOf(half)));
     const checks = released.flatMap((one) => one.hold.harms.map(({ check }) => check));

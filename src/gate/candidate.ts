@@ -4,9 +4,9 @@
 import type { Now } from '../runtime/now.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import type { RuleEffects, Rules } from '../slurm/rules.ts';
+import { NO_RULES, type RuleEffects, type Rules } from '../slurm/rules.ts';
 import { type DatedTable, datesOf } from '../sources/dated-table.ts';
-import type { Delta } from '../table/delta.ts';
+import { type Delta, deltaBetween } from '../table/delta.ts';
 import { expirySpan, withoutExpired } from '../table/expiry.ts';
 import { filterTable } from '../table/filter.ts';
 import { subtract, uniteAll, withoutTrustAnchors, withTrustAnchorsOf } from '../table/merge.ts';
@@ -150,6 +150,20 @@ export function* candidateOf(tables: readonly Table[], { policy, rules, time }: 
 /** The table that routers would get from these members. */
 export function* tableFrom(members: readonly Member[], conditions: Conditions): Steps<Table> {
   return (yield* candidateOf(tablesOf(members), conditions)).table;
+}
+
+/** The members' records that have not expired, before SLURM and the settings have had their say. */
+export function liveRecords(members: readonly Member[], { policy, time }: Conditions): Steps<Table> {
+  return tableFrom(members, { policy: { ...policy, maxPrefixLength: undefined }, rules: NO_RULES, time });
+}
+
+/** What changes in the sources' live records. */
+export function* changeOfRecords(
+  old: readonly Member[],
+  members: readonly Member[],
+  conditions: Conditions,
+): Steps<Delta> {
+  return yield* deltaBetween(yield* liveRecords(old, conditions), yield* liveRecords(members, conditions));
 }
 
 const liveAt = remembered(withoutExpired);

@@ -147,7 +147,7 @@ function* sweeping({ before, after, policy }: Comparison): Steps<Harm | undefine
   const what =
     vrpCount(short) > 0
       ? `${example(short)}, which is shorter than /${SHORTEST_PREFIX[short.ipv4.size > 0 ? 4 : 6]} and makes the unsigned routes inside it invalid`
-      : `VRPs of AS${reaches[0].asn}, such as ${example(yield* reachingVrps(added, reaches.slice(0, 1)))}, that reach over those of ${figure(reaches[0].origins)} other origins and make the unsigned routes between them invalid`;
+      : `VRPs of AS${reaches[0].asn}, such as ${example(yield* reachingVrps(added, reaches.slice(0, 1)))}, that cover the prefixes of ${figure(reaches[0].origins)} other origins and make the unsigned routes between them invalid`;
   const faults = { added: yield* unite(short, yield* reachingVrps(added, reaches)), removed: EMPTY_TABLE };
   return { check: 'sweeping', effect: `announce ${what}`, faults };
 }

@@ -4,7 +4,7 @@
 import type { Steps } from '../runtime/slices.ts';
 import { sizeOf } from '../table/table.ts';
 import { exchange, sameTables } from './candidate.ts';
-import { dueness, type Hold, makeHolds, type ReleasedBy, rejectionsFor, release } from './holds.ts';
+import { checkEvidence, type Hold, makeHolds, type ReleasedBy, rejectionsFor, release } from './holds.ts';
 import type { GateMemory, HoldTimer, SourceMemory } from './memory.ts';
 import type { Offer } from './offers.ts';
 import { nextFreeze, type Rejection } from './orders.ts';
@@ -80,13 +80,16 @@ function* watchRejections(situation: Situation, holds: readonly Hold[]): Steps<R
   }));
 }
 
-function rememberSources({ offers, memory }: Situation, timers: readonly HoldTimer[]): Map<string, SourceMemory> {
+function rememberSources(
+  { offers, served, memory }: Situation,
+  timers: readonly HoldTimer[],
+): Map<string, SourceMemory> {
   return new Map(
-    offers.map(({ member: { key, dated }, freshness: { timestamp } }) => {
-      const lastGood = timers.some((timer) => timer.key === key)
-        ? memory.sources.get(key)?.lastGood
-        : { records: sizeOf(dated.table), timestamp };
-      return [key, { offer: dated, lastGood }];
+    offers.map((offer) => {
+      const { key, dated } = offer.member;
+      const good = timers.some((timer) => timer.key === key) ? served.find(({ member }) => member.key === key) : offer;
+      const lastGood = good && { records: sizeOf(good.member.table), timestamp: good.freshness.timestamp };
+      return [key, { offer: dated, lastGood: lastGood ?? memory.sources.get(key)?.lastGood }];
     }),
   );
 }
@@ -143,7 +146,7 @@ function* resolveHolds(input: GateInput, memory: GateMemory): Steps<Outcome> {
     const left = holds.filter(({ key }) => !released.some(({ hold }) => hold.key === key));
     // By source, since releasing one member of a union changes the IDs of the others.
     const ordered = left.find(({ key }) => order?.kind === 'release' && named.some((hold) => hold.key === key));
-    const hold = ordered ?? left.find((one) => dueness(one, situation).due);
+    const hold = ordered ?? left.find((one) => checkEvidence(one, situation).due);
     if (!hold) return { settled, holds, released, rejected };
     const by = ordered ? 'operator' : 'time';
     released.push({ hold, by });
@@ -182,7 +185,7 @@ export function* decide(input: GateInput, earlier: GateMemory): Steps<Decision> 
     orders: { ...memory.orders, rejections: yield* watchRejections(situation, holds) },
     run,
   };
-  const reread = holds.flatMap((hold) => dueness(hold, situation).reread);
+  const reread = holds.flatMap((hold) => checkEvidence(hold, situation).reread);
   const waiting = settled.waiting || (early && served.length > 0);
   const decision = { memory: next, service, served, offers, holds, released, rejected, reread, waiting, setAside };
   return { ...decision, validFor: secondsUntilChange(decision, input) };

@@ -2,9 +2,10 @@
 
 import { createHash } from 'node:crypto';
 import type { Steps } from '../runtime/slices.ts';
+import { datesOf } from '../sources/dated-table.ts';
 import { type Delta, deltaBetween, digestOf, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
 import { sizeOf, type Table, vrpCount } from '../table/table.ts';
-import { exchange, type Member, tableFrom } from './candidate.ts';
+import { candidateOf, changeOfRecords, exchange, type Member, tableFrom, tablesOf } from './candidate.ts';
 import { describeHarms, strandedBy } from './checks.ts';
 import { doubtsThatHold } from './doubts.ts';
 import { awaitsRoutes, comparisonOf, harmsBetween } from './judges.ts';
@@ -13,7 +14,7 @@ import type { Rejection } from './orders.ts';
 import { DAY } from './policy.ts';
 import { repeatedRejections, withoutReleased } from './rejections.ts';
 import type { HeldMove } from './selection.ts';
-import { changeOfRecords, type Settled, settle } from './settle.ts';
+import { type Settled, settle } from './settle.ts';
 import { type Situation, untriedSources } from './situation.ts';
 
 export interface Hold extends HeldMove, HoldTimer {
@@ -45,7 +46,10 @@ function* changeOf({ members }: HeldMove, situation: Situation): Steps<Delta> {
 export function* release(move: HeldMove, by: ReleasedBy, situation: Situation): Steps<Settled> {
   const { memory, now } = situation;
   const overruled = memory.served.length > 0 && move.harms.some(({ faults }) => faults);
-  const latest = overruled && { at: now.steady, change: yield* changeOfRecords(memory.served, move.members) };
+  const latest = overruled && {
+    at: now.steady,
+    change: yield* changeOfRecords(memory.served, move.members, situation),
+  };
   // Time has no say over what an operator has rejected.
   const released = by === 'operator' ? yield* changeOf(move, situation) : NO_CHANGE;
   const leaving = memory.served.filter(({ key }) => !move.members.some((member) => member.key === key));
@@ -104,35 +108,47 @@ function needsOperator({ harms }: HeldMove, { memory }: Situation): boolean {
   return harms.some(({ check }) => check === 'empty' || (check === 'sweeping' && memory.served.length > 0));
 }
 
-function* makeHold(move: HeldMove, { situation, covered }: Settled): Steps<Hold> {
+/** The wait for --hold-for, if one runs. */
+function* nextWait(
+  move: HeldMove,
+  earlier: HoldTimer['wait'],
+  { situation, covered }: Settled,
+): Steps<HoldTimer['wait']> {
+  if (covered || situation.memory.orders.freeze || needsOperator(move, situation)) return undefined;
+  if (earlier && !(yield* isWorse(move, earlier.first, situation))) return earlier;
+  // A source that has not answered yet may well turn out to work.
+  return untriedSources(situation).length > 0 ? undefined : { since: situation.now.steady, first: move.members };
+}
+
+/** If the move changes no record, then its dates are all that a release would let through. */
+function* makeId({ key, members, coming, harms }: HeldMove, change: Delta, situation: Situation): Steps<string> {
+  const hash = createHash('sha256').update(`${key} ${yield* digestOf(change)}`);
+  if (isEmptyDelta(change) && harms[0].check === 'frozen') {
+    const { nextExpiry } = yield* candidateOf(tablesOf(members), situation);
+    hash.update(JSON.stringify([nextExpiry, ...coming.map(({ dated }) => datesOf(dated, situation.now))]));
+  }
+  return hash.digest('hex').slice(0, 8);
+}
+
+function* makeHold(move: HeldMove, settled: Settled): Steps<Hold> {
   const { key, members, harms } = move;
+  const { situation } = settled;
   const { memory, policy, now } = situation;
   const own = members.find((member) => member.key === key);
   const earlier = memory.timers.find((timer) => timer.key === key);
   const rejected = (yield* repeatedRejections(members, situation)).length > 0;
-  const waits = !covered && !rejected && !memory.orders.freeze && !needsOperator(move, situation);
-  const goesOn = waits && earlier?.wait && !(yield* isWorse(move, earlier.wait.first, situation));
-  const wait = goesOn ? earlier.wait : waits ? { since: now.steady, first: members } : undefined;
+  const wait = rejected ? undefined : yield* nextWait(move, earlier?.wait, settled);
   const checks = new Set(harms.filter(({ faults }) => faults).map(({ check }) => check));
   if (earlier?.checks.includes('routes') && doubtsThatHold(situation, true).length > 0) checks.add('routes');
-  const before = yield* tableFrom(memory.served, situation);
+
   const { served: outcome } = (yield* release(move, 'operator', situation)).situation.memory;
-  const after = yield* tableFrom(outcome, situation);
+  const [before, after] = [yield* tableFrom(memory.served, situation), yield* tableFrom(outcome, situation)];
   const following = outcome.filter(({ dated }) => !members.some((member) => member.dated.table === dated.table));
-  const also =
-    following.length > 0 ? `; if it is released, ${following.map(({ name }) => name).join(' and ')} passes too` : '';
-  const change = yield* deltaBetween(before, after);
-  // If it changes no record, then its dates are all that a release would let through.
-  const { timestamp, staleAt, firstExpiry } =
-    situation.offers.find(({ member }) => member.key === key)?.freshness ?? {};
-  const effect =
-    isEmptyDelta(change) && harms[0].check === 'frozen'
-      ? `${timestamp} ${staleAt} ${firstExpiry}`
-      : yield* digestOf(change);
+  const also = `; if it is released, ${following.map(({ name }) => name).join(' and ')} passes too`;
   return {
     ...move,
-    id: createHash('sha256').update(`${key} ${effect}`).digest('hex').slice(0, 8),
-    reason: describeHold(move, own, situation) + also,
+    id: yield* makeId(move, yield* deltaBetween(before, after), situation),
+    reason: describeHold(move, own, situation) + (following.length > 0 ? also : ''),
     records: own ? sizeOf(own.table) : 0,
     before,
     after,
@@ -154,7 +170,7 @@ export function* makeHolds(settled: Settled): Steps<Hold[]> {
  * Whether --hold-for releases the hold now. It does so only if each source whose table it would let through has been read
  * again and still gives that table. `reread` has the keys of those that have yet to be read.
  */
-export function dueness({ coming, releaseAt }: Hold, situation: Situation): { due: boolean; reread: string[] } {
+export function checkEvidence({ coming, releaseAt }: Hold, situation: Situation): { due: boolean; reread: string[] } {
   const unread = awaitsRoutes(situation) || untriedSources(situation).length > 0;
   if (releaseAt === undefined || situation.now.steady < releaseAt || unread) return { due: false, reread: [] };
   const offers = situation.offers.filter(({ member }) => coming.some(({ key }) => key === member.key));

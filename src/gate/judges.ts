@@ -117,7 +117,7 @@ function* checks({ situation, members, after, changes }: Trial): Steps<Verdict> 
 function* rejected({ situation, members }: Trial): Steps<Verdict> {
   const [first] = yield* repeatedRejections(members, situation);
   return first
-    ? hold({ check: 'rejected', effect: `bring most of the changes that were rejected as ${first.id}` })
+    ? hold({ check: 'rejected', effect: `make changes that an operator rejected in hold ${first.id}` })
     : PASS;
 }
 
@@ -137,6 +137,8 @@ function* hasEarlierDates({ situation, members, before, after }: Trial): Steps<b
 function* frozen(trial: Trial): Steps<Verdict> {
   const { situation, before, after, changes } = trial;
   if (!situation.memory.orders.freeze) return PASS;
+  if (situation.served.length === 0)
+    return hold({ check: 'frozen', effect: 'take the place of the frozen table, which was lost with the saved state' });
   if (!changes) {
     const effect = 'make the frozen table older, or bring an expiry in it forward';
     return (yield* hasEarlierDates(trial)) ? hold({ check: 'frozen', effect }) : PASS;

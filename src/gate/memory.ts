@@ -52,7 +52,7 @@ export interface GateMemory {
   readonly updates: readonly RecentUpdate[];
   /** Those of the last day, the newest first. */
   readonly releases: readonly PastRelease[];
-  /** Until then, the sources are compared with each other too, since only the end of a wait vouches for the table. */
+  /** Until then, the sources are compared with each other too, since nobody has vouched for the table. */
   readonly unconfirmedUntil?: number;
   readonly timers: readonly HoldTimer[];
   readonly orders: StandingOrders;

@@ -5,11 +5,11 @@ import type { Steps } from '../runtime/slices.ts';
 import { compose, type Delta, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
 import { subtract } from '../table/merge.ts';
 import type { Table } from '../table/table.ts';
-import { type Conditions, tablesOf, unexpired, unionOf, visibleChanges } from './candidate.ts';
+import { type Conditions, liveRecords, unexpired, visibleChanges } from './candidate.ts';
 import type { GateMemory } from './memory.ts';
 import type { GatePolicy } from './policy.ts';
 
-/** What changed in the served sources' tables, before expiry and SLURM, between two moments in steady time. */
+/** What changed in the served sources' live records, before SLURM, between two moments in steady time. */
 export interface RecentUpdate {
   readonly from: number;
   readonly until: number;
@@ -57,6 +57,6 @@ const netChange = remembered(function* (updates: readonly RecentUpdate[], served
 /** The net change of the recent updates, as routers see it. A record that would have expired by now is no loss. */
 export function* recentChange({ updates, served }: GateMemory, conditions: Conditions): Steps<Delta> {
   if (updates.length === 0) return NO_CHANGE;
-  const { added, removed } = yield* netChange(updates, yield* unionOf(...tablesOf(served)));
+  const { added, removed } = yield* netChange(updates, yield* liveRecords(served, conditions));
   return yield* visibleChanges({ added, removed: yield* unexpired(removed, conditions) }, conditions);
 }

@@ -23,9 +23,7 @@ export function serviceOf(
   if (served.length === 0 && !anyStaleOffer) return 'nothing';
   const serving = run?.candidate !== undefined;
   if (serving && served.every(({ freshness }) => now.wall < freshness.servedUntil)) return 'stale';
-  const nothingToKeep =
-    served.some(({ member }) => member.dated.revoked === 'gone') ||
-    (!serving && served.every(({ freshness }) => freshness.allExpired));
+  const nothingToKeep = served.length === 0 || served.some(({ member }) => member.dated.revoked === 'gone');
   return onStale === 'keep' && nothingToKeep ? 'refused' : WHEN_STALE[onStale];
 }
 

@@ -1,8 +1,8 @@
 // Lets through whatever passes. Each new table is a new baseline, so the sources are judged again until nothing changes.
 
 import type { Steps } from '../runtime/slices.ts';
-import { compose, type Delta, deltaBetween, isEmptyDelta } from '../table/delta.ts';
-import { type Member, sameTables, tablesOf, unionOf } from './candidate.ts';
+import { compose, isEmptyDelta } from '../table/delta.ts';
+import { changeOfRecords, type Member, sameTables } from './candidate.ts';
 import { selectByFailover } from './failover.ts';
 import { type GateMemory, withRelease } from './memory.ts';
 import { findMix } from './mix.ts';
@@ -16,27 +16,27 @@ export interface Settled extends Omit<Selection, 'passed'> {
   readonly situation: Situation;
 }
 
-/** What changes in the sources' records, before expiry and SLURM. */
-export function* changeOfRecords(old: readonly Member[], members: readonly Member[]): Steps<Delta> {
-  return yield* deltaBetween(yield* unionOf(...tablesOf(old)), yield* unionOf(...tablesOf(members)));
-}
-
-function* afterPassing(situation: Situation, { members, cure }: NonNullable<Selection['passed']>): Steps<GateMemory> {
+function* afterPassing(
+  situation: Situation,
+  { members, cure }: NonNullable<Selection['passed']>,
+  held: Selection['held'] = [],
+): Steps<GateMemory> {
   const { memory, policy, sources, now } = situation;
   const next = { ...memory, served: members };
-  if (memory.served.length === 0)
-    return sources.every(({ up }) => up !== undefined) ? next : { ...next, unconfirmedUntil: now.steady + DAY };
+  // A first table that some source disputes, or has not been compared with, is no sure measure for the others.
+  const disputed = held.length > 0 || sources.some(({ up }) => up === undefined);
+  if (memory.served.length === 0) return disputed ? { ...next, unconfirmedUntil: now.steady + DAY } : next;
   // After a cure, as after a release, small steps count from the new table.
   if (cure || policy.maxDrop === undefined) return { ...next, updates: [] };
-  const change = yield* changeOfRecords(yield* baselineFor(members, situation), members);
+  const change = yield* changeOfRecords(yield* baselineFor(members, situation), members, situation);
   return { ...next, updates: yield* withUpdate(memory.updates, change, policy, now.steady) };
 }
 
-/** A mix releases a part of an export that is under suspicion, so the mended export may undo it like any release. */
+/** A mix lets through a part of an export that is under suspicion, so the next whole export may undo it. */
 function* afterMixing(situation: Situation, members: readonly Member[]): Steps<GateMemory> {
   const { memory, now } = situation;
   const next = yield* afterPassing(situation, { members });
-  const latest = yield* changeOfRecords(memory.served, members);
+  const latest = yield* changeOfRecords(memory.served, members, situation);
   if (isEmptyDelta(latest)) return next;
   // Mixes in a row count as one.
   const [last, ...older] = memory.releases;
@@ -58,7 +58,7 @@ export function* settle(input: GateInput, earlier: GateMemory): Steps<Settled> {
     // With failover, a source that passes is better than any mix.
     const mix =
       isNew || (passed && input.policy.combine === 'failover') ? undefined : yield* findMix(rest.held, situation);
-    const next = isNew ? afterPassing(situation, passed) : mix && afterMixing(situation, mix);
+    const next = isNew ? afterPassing(situation, passed, rest.held) : mix && afterMixing(situation, mix);
     if (!next || rounds === 0) return { ...rest, situation };
     situation = yield* gatherSituation(input, yield* next);
   }

@@ -51,15 +51,19 @@ export function isWorking({ source, freshness, ignored }: Offer): boolean {
   return source.up === true && freshness.fresh && ignored?.cause !== 'stale';
 }
 
-/** With --on-stale keep, a stale table may be served for want of a fresh one. */
-export function staleOffers({ policy, offers }: Situation): Offer[] {
+/** With --on-stale keep, a stale table may be served for want of a fresh one. A first table must have something left. */
+export function staleOffers({ policy, offers, served }: Situation): Offer[] {
   if (policy.onStale !== 'keep') return [];
-  return offers.filter(({ freshness, member }) => !freshness.fresh && member.dated.revoked !== 'gone');
+  return offers.filter(
+    ({ freshness: { fresh, allExpired }, member }) => !fresh && member.dated.revoked !== 'gone' && (served.length > 0 || !allExpired),
+  );
 }
 
 /** With failover: whether a source must also stand comparison with the others, for want of a table to trust. */
-export function comparesSources({ policy, memory, now }: Situation): boolean {
-  const unconfirmed = memory.served.length === 0 || now.steady < (memory.unconfirmedUntil ?? Number.NEGATIVE_INFINITY);
+export function comparesSources({ policy, served, memory, now }: Situation): boolean {
+  const unconfirmed =
+    served.every(({ freshness }) => freshness.allExpired) ||
+    now.steady < (memory.unconfirmedUntil ?? Number.NEGATIVE_INFINITY);
   return unconfirmed && policy.maxDrop !== undefined;
 }
 
@@ -97,7 +101,9 @@ export function* gatherSituation(input: GateInput, earlier: GateMemory): Steps<S
     const member = { ...old, ...(yield* memberOf(old.key, source?.location.name ?? old.name, dated, earlier.served)) };
     served.push({ member, freshness: yield* freshnessOf(member.dated, policy, now) });
   }
-  const memory = { ...earlier, served: served.map(({ member }) => member) };
+  // A mix can be undone only for as long as it is served. A whole export has then confirmed it or undone it.
+  const releases = earlier.releases.filter(({ mix }) => !mix || earlier.served.some(({ mixed }) => mixed));
+  const memory = { ...earlier, served: served.map(({ member }) => member), releases };
   const offers: Offer[] = [];
   for (const source of sources) {
     const { key } = source.location;

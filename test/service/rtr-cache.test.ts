@@ -94,6 +94,13 @@ describe('publish', () => {
     expect([(await cache.publish(many(500))).outcome, cache.status().vrps]).toEqual(['published', 500]);
   });
 
+  test('lets it through once holdFor has passed, with no further call', async () => {
+    const { cache } = await start({ holdFor: 0.05 });
+    await cache.publish(many(1000));
+    await cache.publish(many(500));
+    await expect.poll(() => cache.status().vrps).toBe(500);
+  });
+
   test('takes calls in order, each with the records that it was given', async () => {
     const { cache, served } = await start({ maxDrop: 'off' });
     const records = many(5000);

@@ -17,7 +17,7 @@ import { isAlike, type SavedOrders, type SavedState, sameOrders } from './saved-
 /** What it means to an operator that each file could not be read. */
 const FILES = {
   state: 'the tables, holds and history in it are lost, and a frozen table with them',
-  orders: 'the copy of the orders that was saved with the tables stands in for it, if there is one',
+  orders: 'only the orders that were also saved in the file state are in force',
 };
 
 type FileName = keyof typeof FILES;

@@ -68,7 +68,10 @@ export function effectText(effect: Effect): string {
 export function fateText({ check, rejected, releaseAt }: Held, now: string): string {
   if (rejected) return 'it has changes that were rejected, so it will not go through by itself';
   if (!releaseAt && check === 'frozen') return 'it passes the checks, and only the freeze holds it';
-  if (!releaseAt) return 'as things stand, it will not go through by itself';
+  if (!releaseAt && (check === 'empty' || check === 'sweeping'))
+    return `it will not go through by itself, since it is ${check}`;
+  if (!releaseAt)
+    return 'it will not go through by itself while another source works, the table is frozen or --hold-for is off';
   if (releaseAt <= now) return 'it goes through as soon as its source gives it again';
   return `it goes through ${relative(releaseAt, now)}, at ${releaseAt}, if its source still gives it then and it is not rejected`;
 }

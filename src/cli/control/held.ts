@@ -8,12 +8,11 @@ import { effectText, fateText } from './effect-text.ts';
 import { fetchStatus, freezeText } from './status.ts';
 
 function choices({ id, check, rejected }: Held): Array<string | false> {
-  // Rejecting an update that has failed no check could hold the mended export too.
   if (check === 'frozen')
     return [
-      'leave it if it is wrong, since only the freeze holds it',
+      `keep the freeze, or run rtrelay reject ${id}, if it is wrong`,
       `rtrelay release ${id} if it is right; the freeze goes on`,
-      'rtrelay release to end the freeze, once no such update is wrong',
+      'rtrelay release to end the freeze, which lets such updates through',
     ];
   return [!rejected && `rtrelay reject ${id} if it is wrong`, `rtrelay release ${id} if it is right`];
 }

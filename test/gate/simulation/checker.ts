@@ -104,7 +104,7 @@ export class Checker {
   /** When something last happened that leaves it open from when small steps count. */
   #unclearAt = 0;
   /** The newest first. What a hold lets through of its export is like a release. */
-  #releases: Array<Changes & { at: number; before: Contents; after: Contents; checked: boolean }> = [];
+  #releases: Array<Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean }> = [];
   #rejections: Array<Changes & { at: number; everyChange: boolean }> = [];
   #rejectedAt = Number.NEGATIVE_INFINITY;
   #frozenUntil = 0;
@@ -155,14 +155,16 @@ export class Checker {
     return kept;
   }
 
-  /** Without the blocks of which the operator's rules have just changed their mind. */
-  #beyondRules(table: Contents, long = false) {
-    const [old, next] = [this.#exceptions, this.#world.exceptions];
+  /**
+   * Without the blocks that have expired, or of which the operator's rules have just changed their mind. If `later` is
+   * given, a block that it lacks may also have been given an earlier expiry that routers never saw.
+   */
+  #beyondRules(table: Contents, later?: Contents) {
+    const { now, exceptions: next } = this.#world;
+    const old = this.#exceptions;
     const ruled = old === next ? [] : [old, next].flatMap(({ filtered, asserted }) => [...filtered, ...asserted]);
-    // In a table of long ago, a block may have been given an earlier expiry since.
-    const end = (block: Block, expires: number) =>
-      long ? Math.min(expires, this.#earliestExpiry.get(block)) : expires;
-    return only(table, (block, expires) => end(block, expires) > this.#world.now && !ruled.includes(block));
+    const mayHaveExpired = (block: Block) => later && !later.has(block) && this.#earliestExpiry.get(block) <= now;
+    return only(table, (block, expires) => expires > now && !ruled.includes(block) && !mayHaveExpired(block));
   }
 
   #harm(before: Contents, after: Contents, last?: Contents) {
@@ -206,8 +208,7 @@ export class Checker {
     law(1, this.#had || !sweeping || this.#exceptions !== this.#world.exceptions, 'the first table is sweeping');
     // Under new rules, other blocks are served than the checks compared.
     if (!this.#had || this.#exceptions !== this.#world.exceptions) return;
-    // While routers got No Data, an export may have brought an expiry forward unseen.
-    const had = this.#beyondRules(this.#had, !this.#view.table);
+    const had = this.#beyondRules(this.#had, this.#view.table ? undefined : table);
     // The tables of one --hold-for ago, give or take the minutes in which updates count as one.
     const began = now - (settings.holdFor ?? HOUR);
     const references = [began - 180, began].map((time) => this.#recent.find(({ until }) => until > time)?.table ?? had);
@@ -217,7 +218,7 @@ export class Checker {
         ? only(had, (block) => this.#recent.every(({ table, until }) => until <= began - 180 || table.has(block)))
         : had;
     const harm = this.#harm(had, table) && this.#harm(lasting, table, had);
-    const [inSteps, too] = references.map((reference) => this.#harm(this.#beyondRules(reference, true), table, had));
+    const [inSteps, too] = references.map((reference) => this.#harm(this.#beyondRules(reference, table), table, had));
     if (!harm && (!inSteps || !too || this.#unclearAt > began - 180)) return;
 
     // Any of the day's releases may count as undone, with the records that it took away or without those that have expired.
@@ -446,7 +447,7 @@ export class Checker {
     }
   }
 
-  #nothingIsHidden({ kind }: Happening, { table, unnamed, state, active, holds, warnings }: View) {
+  #nothingIsHidden({ kind }: Happening, { table, unnamed, state, active, holds, warnings, releasedByTime }: View) {
     const { settings, sources, exceptions, now } = this.#world;
     law(8, state !== 'ready' || (table && holds.length === 0 && !this.frozen), 'the state is ready');
     if (!table || settings.maxDrop === undefined) return;
@@ -455,7 +456,7 @@ export class Checker {
     for (const { key, read } of settings.combine === 'failover' && this.#standingReleases().length === 0
       ? this.#working()
       : []) {
-      if (active.includes(key) || kind === 'release') continue;
+      if (active.includes(key) || kind === 'release' || releasedByTime.length > 0) continue;
       const vrps = only(table, (block, expires) => block.kind === 'vrps' && expires > now);
       const harm =
         harmOf(vrps, this.#asServed(read.contents), { ...settings, unnamed }) &&
@@ -503,7 +504,8 @@ export class Checker {
     }
     const gains = !released && table && this.#had && holds.length > 0 && missingFrom(this.#had, table);
     if (gains?.length > 0)
-      this.#releases.unshift({ added: gains, removed: [], at: now, before: this.#had, after: table, checked: false });
+      this.#releases.unshift({ added: gains, removed: [], at: now, before: this.#had, after: table, checked: false, partial: true });
+    if (holds.length === 0 && view.state === 'ready') this.#releases = this.#releases.filter(({ partial }) => !partial);
     const wordOfOperator = released || happening.kind === 'rollback' || exceptions !== this.#exceptions;
     if (wordOfOperator && (releasedByTime.length === 0 || happening.kind !== 'time')) this.#rejections = [];
     if (exceptions !== this.#exceptions)
