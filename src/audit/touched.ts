@@ -2,9 +2,9 @@
 
 import { inSteps, type Steps } from '../runtime/slices.ts';
 import { vrpsWhere } from '../table/filter.ts';
-import { type Prefix, prefixSlot, wordMask } from '../table/prefix.ts';
+import { addressBits, type Prefix, prefixSlot, wordMask } from '../table/prefix.ts';
 import type { Table } from '../table/table.ts';
-import { lengthAt, prefixAt, type VrpSet } from '../table/vrp-set.ts';
+import { lengthAt, prefixAt, VrpBuffer, type VrpSet } from '../table/vrp-set.ts';
 
 /** The first row of `set` whose address lies before `prefix` or, with `orInside`, inside it. */
 function firstRowBelow(set: VrpSet, { length, w0, w1, w2, w3 }: Prefix, orInside: boolean): number {
@@ -26,6 +26,46 @@ function firstRowBelow(set: VrpSet, { length, w0, w1, w2, w3 }: Prefix, orInside
 /** The rows of `set` whose address lies inside `prefix`. Some may have a shorter prefix. */
 export function rowsInside(set: VrpSet, prefix: Prefix): [from: number, to: number] {
   return [firstRowBelow(set, prefix, true), firstRowBelow(set, prefix, false)];
+}
+
+const WORDS_LAST_FIRST = ['w3', 'w2', 'w1', 'w0'] as const;
+
+function* rowsAround(set: VrpSet, vrps: VrpSet): Steps<VrpSet> {
+  // Past this, the searches would cost more than they save.
+  if (vrps.size > set.size / 256) return set;
+  const ranges: Array<[from: number, to: number]> = [];
+  const prefix = prefixSlot();
+  const note = (): void => {
+    const [from, to] = rowsInside(set, prefix);
+    if (from < to) ranges.push([from, to]);
+  };
+  for (let row = 0; row < vrps.size; row++) {
+    prefixAt(vrps, row, prefix);
+    note();
+    // A VRP that covers the prefix has its address, but with some of the last bits cleared.
+    prefix.length = addressBits(set.family);
+    for (const word of WORDS_LAST_FIRST) {
+      while (prefix[word] !== 0) {
+        prefix[word] &= prefix[word] - 1;
+        note();
+      }
+    }
+    if (row % 64 === 0) yield;
+  }
+  const rows = new VrpBuffer(set.family);
+  let next = 0;
+  for (const [from, to] of ranges.sort(([a], [b]) => a - b)) {
+    yield* inSteps(Math.max(from, next), to, (first, end) => {
+      for (let row = first; row < end; row++) rows.copy(set, row, set.anchors[row]);
+    });
+    next = Math.max(next, to);
+  }
+  return rows.finish();
+}
+
+/** A part of `table` that gives the same answers as the whole for any route inside the VRPs of `vrps`. */
+export function* partAround(table: Table, vrps: Table): Steps<Table> {
+  return { ...table, ipv4: yield* rowsAround(table.ipv4, vrps.ipv4), ipv6: yield* rowsAround(table.ipv6, vrps.ipv6) };
 }
 
 /** The VRPs of `table` that cover the prefix of some row of `sets`. */

@@ -1,7 +1,7 @@
 // Two ways in which a small update can make many routes invalid. With no list of routes, the served table stands in for
 // one: each VRP says that its holder has a route there.
 
-import { rowsInside } from '../audit/touched.ts';
+import { partAround, rowsInside } from '../audit/touched.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { vrpsWhere } from '../table/filter.ts';
@@ -53,7 +53,7 @@ export function* originsOf(table: Table): Steps<number> {
 
 export const strandedIn = remembered(function* (withdrawn: Table, after: Table): Steps<Table> {
   if (vrpCount(withdrawn) === 0) return EMPTY_TABLE;
-  const remaining = yield* OriginIndex.of(after);
+  const remaining = yield* OriginIndex.of(yield* partAround(after, withdrawn));
   const stranded = { 4: new Uint8Array(withdrawn.ipv4.size), 6: new Uint8Array(withdrawn.ipv6.size) };
   for (const set of [withdrawn.ipv4, withdrawn.ipv6]) {
     for (let row = 0; row < set.size; row++) {
@@ -126,7 +126,7 @@ export const reachOf = remembered(function* (added: Table, served: Table, least:
   let index: OriginIndex | undefined;
   for (const [asn, { inside, rows }] of candidates) {
     if (inside <= least) continue;
-    index ??= yield* OriginIndex.of(served);
+    index ??= yield* OriginIndex.of(yield* partAround(served, added));
     const reaching: Reach['rows'] = { 4: [], 6: [] };
     const under = new Set<Set<number>>();
     for (const set of [added.ipv4, added.ipv6]) {

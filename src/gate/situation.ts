@@ -55,7 +55,8 @@ export function isWorking({ source, freshness, ignored }: Offer): boolean {
 export function staleOffers({ policy, offers, served }: Situation): Offer[] {
   if (policy.onStale !== 'keep') return [];
   return offers.filter(
-    ({ freshness: { fresh, allExpired }, member }) => !fresh && member.dated.revoked !== 'gone' && (served.length > 0 || !allExpired),
+    ({ freshness: { fresh, allExpired }, member }) =>
+      !fresh && member.dated.revoked !== 'gone' && (served.length > 0 || !allExpired),
   );
 }
 

@@ -5,7 +5,7 @@ import { inSteps, type Steps } from '../runtime/slices.ts';
 import { filterTable } from './filter.ts';
 import { type AspaRecord, compareCustomers, compareKeys, joinAspas, NEVER, searchSorted } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
-import { compareRows } from './vrp-set.ts';
+import { compareRows, VrpBuffer, type VrpSet } from './vrp-set.ts';
 
 interface ExpirySpan {
   /** Records that have expired. */
@@ -98,26 +98,35 @@ function expiryByProvider(aspa: AspaRecord): Map<number, number> {
   return new Map(entries.flatMap(({ providers, expires }) => providers.map((asn) => [asn, expires] as const)));
 }
 
-/** The records of `a` that `b` has with an earlier expiry, be it only for one provider of an ASPA. */
-export const lastingLonger = remembered((a: Table, b: Table): Steps<Table> => {
-  const at = { 4: 0, 6: 0 };
-  return filterTable(a, {
-    // The rows are asked about in order, so one walk through `b` finds them all.
-    vrp(set, row) {
-      const { words, width, size, expires, family } = set.family === 4 ? b.ipv4 : b.ipv6;
-      let order = 1;
-      for (; at[family] < size; at[family]++) {
-        order = compareRows(set.words, row * width, words, at[family] * width, width);
-        if (order <= 0) break;
-      }
-      return order === 0 && set.expires[row] > expires[at[family]];
-    },
-    routerKey: (key) => key.expires > (searchSorted(b.routerKeys, key, compareKeys).found?.expires ?? NEVER),
-    aspa(aspa) {
-      const other = searchSorted(b.aspas, aspa, compareCustomers).found;
-      if (!other || (!aspa.entries && !other.entries && aspa.expires <= other.expires)) return false;
-      const ends = expiryByProvider(other);
-      return [...expiryByProvider(aspa)].some(([asn, expires]) => expires > (ends.get(asn) ?? NEVER));
-    },
+function* rowsLastingLonger(a: VrpSet, b: VrpSet): Steps<VrpSet> {
+  const { width } = a;
+  const longer = new VrpBuffer(a.family);
+  let rowB = 0;
+  yield* inSteps(0, a === b ? 0 : a.size, (from, to) => {
+    let j = rowB;
+    for (let i = from; i < to && j < b.size; ) {
+      const order = compareRows(a.words, i * width, b.words, j * width, width);
+      if (order === 0 && a.expires[i] > b.expires[j]) longer.copy(a, i, a.anchors[i]);
+      if (order <= 0) i++;
+      if (order >= 0) j++;
+    }
+    rowB = j;
   });
+  return longer.finish();
+}
+
+/** The records of `a` that `b` has with an earlier expiry, be it only for one provider of an ASPA. */
+export const lastingLonger = remembered(function* (a: Table, b: Table): Steps<Table> {
+  const routerKeys = a.routerKeys.filter(
+    (key) => key.expires > (searchSorted(b.routerKeys, key, compareKeys).found?.expires ?? NEVER),
+  );
+  yield;
+  const aspas = a.aspas.filter((aspa) => {
+    const other = searchSorted(b.aspas, aspa, compareCustomers).found;
+    if (!other || (!aspa.entries && !other.entries && aspa.expires <= other.expires)) return false;
+    const ends = expiryByProvider(other);
+    return [...expiryByProvider(aspa)].some(([asn, expires]) => expires > (ends.get(asn) ?? NEVER));
+  });
+  const [ipv4, ipv6] = [yield* rowsLastingLonger(a.ipv4, b.ipv4), yield* rowsLastingLonger(a.ipv6, b.ipv6)];
+  return { ...a, ipv4, ipv6, routerKeys, aspas };
 });

@@ -3,7 +3,7 @@ import type { AspaRecord, KeyRecord, Provenance } from './records.ts';
 import { sizeOf, type Table } from './table.ts';
 import { VrpBuffer, type VrpSet } from './vrp-set.ts';
 
-/** Each is asked once per record, in the table's order. */
+/** Each is asked once per record. */
 export interface Sieve {
   vrp(set: VrpSet, row: number): boolean;
   routerKey(key: KeyRecord): boolean;

@@ -2,14 +2,16 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FAMILIES, impactOf } from '../../src/audit/impact.ts';
 import { newlyInvalid, unprotectedRoutes, verdictsUnder } from '../../src/audit/newly-invalid.ts';
+import { partAround } from '../../src/audit/touched.ts';
 import { riskyChange } from '../../src/gate/doubts.ts';
 import { isStranded } from '../../src/gate/invalidation.ts';
 import { runWhole } from '../../src/runtime/slices.ts';
+import { unite } from '../../src/table/merge.ts';
 import { OriginIndex, stateOf, Verdict } from '../../src/table/origin.ts';
 import { covers, parsePrefix } from '../../src/table/prefix.ts';
-import { vrpAt } from '../../src/table/vrp-set.ts';
+import { prefixAt, vrpAt } from '../../src/table/vrp-set.ts';
 import { announce, endOfRib, initiation, monitored, POST, peerUp } from '../support/bmp.ts';
-import { addressText, SEED, tableOf } from '../support/model.ts';
+import { addressText, manyVrps, SEED, tableOf } from '../support/model.ts';
 
 /** Every prefix in a tree of three levels. The trees lie at the ends of the address space and across word boundaries. */
 const TREES = (
@@ -113,6 +115,32 @@ test.for(TREES.map((_, at) => at))(
       { ...SEED, numRuns: 300 },
     );
     expect(outcomes.size).toBe(2);
+  },
+);
+
+test.for(TREES.map((_, at) => at))(
+  'in tree %i, the part of a table around some VRPs judges their routes as the whole does',
+  (at) => {
+    // The part is cut out only of a table that is much larger.
+    const padding = tableOf([
+      ...manyVrps(3000),
+      ...Array.from({ length: 3000 }, (_, index) => `2a00:${index + 1}::/32-32 AS1`),
+    ]);
+    fc.assert(
+      fc.property(anyUpdate(TREES[at], 2), ([some, other]) => {
+        const table = runWhole(unite(other, padding));
+        const [whole, part] = [table, runWhole(partAround(table, some))].map((one) => runWhole(OriginIndex.of(one)));
+        const outer = [some.ipv4, some.ipv6].flatMap((set) =>
+          Array.from({ length: set.size }, (_, row) => prefixAt(set, row)),
+        );
+        const routes = TREES[at]
+          .map(({ prefix }) => parsePrefix(prefix))
+          .filter((route) => outer.some((one) => covers(one, route)));
+        expect(routes.map((route) => part.covering(route))).toEqual(routes.map((route) => whole.covering(route)));
+        expect(part.table.ipv4.size + part.table.ipv6.size).toBeLessThan(3500);
+      }),
+      SEED,
+    );
   },
 );
 

@@ -251,6 +251,9 @@ export class StateStore extends EventEmitter<{ change: [] }> {
     this.#retry.cancel();
     const retry = (): void =>
       void (this.#closing || this.#retry.set(RETRY_SECONDS * 1000, () => void this.#saving.request()));
+    const safeRevision = this.#saved?.orders.revision ?? 0;
+    // The tables that were saved last must not stay in memory while the new ones are written.
+    this.#saved = undefined;
     try {
       // A directory that turns up late may hold files that this run never read.
       if (!this.#directory.taken) this.#unusable.add('state').add('orders');
@@ -260,10 +263,9 @@ export class StateStore extends EventEmitter<{ change: [] }> {
       if (this.#savedRevision !== revision) await this.#saveOrders(state.orders).catch(retry);
       await writeFileAtomically(this.#pathOf('state'), encodeState(state), { mode: 0o600 });
     } catch (error) {
-      const unsaved = revision > Math.max(this.#savedRevision ?? 0, this.#saved?.orders.revision ?? 0);
+      const unsaved = revision > Math.max(this.#savedRevision ?? 0, safeRevision);
       const unsavedOrders = unsaved ? { path: this.#pathOf('orders'), error: causeOf(error) } : undefined;
       this.#state = { ...this.#state, unsavedOrders };
-      this.#saved = undefined;
       this.#failures = { count: failures.count + 1, serial, revision };
       retry();
       return this.#failed(error);

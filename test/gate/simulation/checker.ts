@@ -104,7 +104,8 @@ export class Checker {
   /** When something last happened that leaves it open from when small steps count. */
   #unclearAt = 0;
   /** The newest first. What a hold lets through of its export is like a release. */
-  #releases: Array<Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean }> = [];
+  #releases: Array<Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean }> =
+    [];
   #rejections: Array<Changes & { at: number; everyChange: boolean }> = [];
   #rejectedAt = Number.NEGATIVE_INFINITY;
   #frozenUntil = 0;
@@ -213,11 +214,10 @@ export class Checker {
     const began = now - (settings.holdFor ?? HOUR);
     const references = [began - 180, began].map((time) => this.#recent.find(({ until }) => until > time)?.table ?? had);
     // With several sources, a table can be reached by way of another's. What one of them had only just added may go too.
-    const lasting =
-      sources.length > 1
-        ? only(had, (block) => this.#recent.every(({ table, until }) => until <= began - 180 || table.has(block)))
-        : had;
-    const harm = this.#harm(had, table) && this.#harm(lasting, table, had);
+    const earlier = sources.length > 1 ? this.#recent.filter(({ until }) => until > began - 180) : [];
+    const lasting = (some: Contents) =>
+      only(some, (block) => !had.has(block) || earlier.every((old) => old.table.has(block)));
+    const harm = this.#harm(had, table) && this.#harm(lasting(had), table, had);
     const [inSteps, too] = references.map((reference) => this.#harm(this.#beyondRules(reference, table), table, had));
     if (!harm && (!inSteps || !too || this.#unclearAt > began - 180)) return;
 
@@ -231,14 +231,11 @@ export class Checker {
         ]);
       others = others.flatMap((other) => [other, undo(other, 0), undo(other, now)]);
     }
-    const cure = others.slice(1).some((other) => !this.#harm(other, table));
+    const passes = (other: Contents) => !this.#harm(other, table) || !this.#harm(lasting(other), table, other);
+    const withoutAspas = (other: Contents) => only(other, (block) => block !== ASPAS);
+    const cure = others.slice(1).some(passes);
     const aspasOnly =
-      this.#outdated() &&
-      had.has(ASPAS) &&
-      !this.#harm(
-        only(had, (block) => block !== ASPAS),
-        table,
-      );
+      this.#outdated() && others.map(withoutAspas).some((other, index) => others[index].has(ASPAS) && passes(other));
     law(
       1,
       cure || aspasOnly,
@@ -504,7 +501,15 @@ export class Checker {
     }
     const gains = !released && table && this.#had && holds.length > 0 && missingFrom(this.#had, table);
     if (gains?.length > 0)
-      this.#releases.unshift({ added: gains, removed: [], at: now, before: this.#had, after: table, checked: false, partial: true });
+      this.#releases.unshift({
+        added: gains,
+        removed: [],
+        at: now,
+        before: this.#had,
+        after: table,
+        checked: false,
+        partial: true,
+      });
     if (holds.length === 0 && view.state === 'ready') this.#releases = this.#releases.filter(({ partial }) => !partial);
     const wordOfOperator = released || happening.kind === 'rollback' || exceptions !== this.#exceptions;
     if (wordOfOperator && (releasedByTime.length === 0 || happening.kind !== 'time')) this.#rejections = [];
