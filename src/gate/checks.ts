@@ -8,7 +8,7 @@ import { figure } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { compose, type Delta, deltaBetween, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
-import { intersect, unite } from '../table/merge.ts';
+import { intersect, subtract, unite } from '../table/merge.ts';
 import { describeRecord } from '../table/records.ts';
 import { EMPTY_TABLE, recordsOf, sizeOf, type Table, vrpCount } from '../table/table.ts';
 import {
@@ -22,6 +22,7 @@ import {
 } from './invalidation.ts';
 import { type GroupLoss, groupLosses, groupsBefore, groupsOf, lossAtFault, lostIn } from './loss.ts';
 import { type GatePolicy, LEAST_RECORDS, leastExcessiveLoss } from './policy.ts';
+import { NOTHING_RECENT, type RecentChanges } from './recent-updates.ts';
 
 /** The last two come from an operator's orders, and hold what would otherwise pass. */
 export const CHECKS = [
@@ -54,8 +55,8 @@ export interface Comparison {
   readonly policy: GatePolicy;
   readonly before: Table;
   readonly after: Table;
-  /** The net change of the recent updates that led to `before`, so that small steps add up. */
-  readonly earlier?: Delta;
+  /** The updates that led to `before`, so that small steps add up. */
+  readonly recent?: RecentChanges;
   readonly watched?: readonly Tally[];
 }
 
@@ -88,11 +89,11 @@ function* lossesSince(earlier: Delta, { before, after, policy }: Comparison): St
 }
 
 function* loss(comparison: Comparison): Steps<Harm | undefined> {
-  const { before, after, earlier = NO_CHANGE, policy } = comparison;
+  const { before, after, recent = NOTHING_RECENT, policy } = comparison;
   const { maxDrop } = policy;
   const change = yield* deltaBetween(before, after);
-  if (maxDrop === undefined || sizeOf(change.removed) + sizeOf(earlier.removed) < LEAST_RECORDS) return undefined;
-  for (const since of new Set([NO_CHANGE, earlier])) {
+  if (maxDrop === undefined || sizeOf(change.removed) + sizeOf(recent.net.removed) < LEAST_RECORDS) return undefined;
+  for (const since of new Set([NO_CHANGE, recent.net])) {
     const over = (yield* lossesSince(since, comparison)).find(({ count, limit }) => count > limit);
     if (!over) continue;
     const { count, total, group } = over;
@@ -108,26 +109,25 @@ function* loss(comparison: Comparison): Steps<Harm | undefined> {
   return undefined;
 }
 
-/** What was announced recently and is withdrawn now counts too, though the two cancel out in the net change. */
-const withdrawnIn = remembered(function* (earlier: Delta, change: Delta): Steps<Table> {
-  return yield* unite(change.removed, (yield* inAll(earlier, change)).removed);
+const stillWithdrawn = remembered(function* (earlier: Table, { added, removed }: Delta): Steps<Table> {
+  return yield* unite(removed, yield* subtract(earlier, added));
 });
 
 /** The VRPs that this update and the recent ones have withdrawn, and some of whose routes are invalid after it. */
-export function* strandedBy({ before, after, earlier = NO_CHANGE }: Comparison): Steps<Table> {
-  return yield* strandedIn(yield* withdrawnIn(earlier, yield* deltaBetween(before, after)), after);
+export function* strandedBy({ before, after, recent = NOTHING_RECENT }: Comparison): Steps<Table> {
+  return yield* strandedIn(yield* stillWithdrawn(recent.withdrawn, yield* deltaBetween(before, after)), after);
 }
 
 function* stranded(comparison: Comparison): Steps<Harm | undefined> {
-  const { before, after, earlier = NO_CHANGE, policy } = comparison;
+  const { before, after, recent = NOTHING_RECENT, policy } = comparison;
   const most = policy.maxDrop === undefined ? undefined : policy.maxStranded;
   const change = yield* deltaBetween(before, after);
-  if (most === undefined || vrpCount(change.removed) + vrpCount(earlier.removed) <= most) return undefined;
+  if (most === undefined || vrpCount(change.removed) + vrpCount(recent.withdrawn) <= most) return undefined;
   const removed = yield* strandedBy(comparison);
   const [count, origins] = [vrpCount(removed), yield* originsOf(removed)];
   if (count <= most || origins <= MOST_STRANDED_ORIGINS) return undefined;
   // An update that makes it no worse is not to blame for what earlier ones did.
-  const already = vrpCount(yield* strandedIn(earlier.removed, before));
+  const already = vrpCount(yield* strandedIn(recent.withdrawn, before));
   const own = vrpCount(yield* intersect(removed, change.removed));
   if (own === 0 && count <= already) return undefined;
   const total = own < count ? ', together with recent updates,' : '';
@@ -165,12 +165,13 @@ const checkAll = remembered(function* (
   policy: GatePolicy,
   before: Table,
   after: Table,
-  earlier: Delta,
+  net: Delta,
+  withdrawn: Table,
   ...watched: Tally[]
 ): Steps<readonly Harm[]> {
   const harms: Harm[] = [];
   for (const check of before === after ? [] : [loss, stranded, sweeping, routes]) {
-    const harm = yield* check({ policy, before, after, earlier, watched });
+    const harm = yield* check({ policy, before, after, recent: { net, withdrawn }, watched });
     if (harm) harms.push(harm);
   }
   return harms;
@@ -181,10 +182,10 @@ export function failedChecks({
   policy,
   before,
   after,
-  earlier = NO_CHANGE,
+  recent = NOTHING_RECENT,
   watched = [],
 }: Comparison): Steps<readonly Harm[]> {
-  return checkAll(policy, before, after, earlier, ...watched);
+  return checkAll(policy, before, after, recent.net, recent.withdrawn, ...watched);
 }
 
 /** What one check counted in an update, and the most that it allows. */
@@ -208,12 +209,12 @@ export function nearest<One extends Nearness>(all: readonly One[]): One[] {
 
 /** How near an update comes to the limit of each check that is on. The checks skip this work where they can. */
 export function* nearnessOf(comparison: Comparison): Steps<Nearness[]> {
-  const { before, after, earlier = NO_CHANGE, policy, watched: [tally, ...more] = [] } = comparison;
+  const { before, after, recent = NOTHING_RECENT, policy, watched: [tally, ...more] = [] } = comparison;
   const all: Nearness[] = [];
   if (policy.maxDrop !== undefined) {
     for (const [check, since] of [
       ['loss', NO_CHANGE],
-      ['loss-in-steps', earlier],
+      ['loss-in-steps', recent.net],
     ] as const) {
       const none = { group: 'records', count: 0, limit: leastExcessiveLoss(sizeOf(before), policy.maxDrop) - 1 };
       for (const { group, count, limit } of [none, ...(yield* lossesSince(since, comparison))])

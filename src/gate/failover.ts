@@ -97,7 +97,7 @@ export function* selectByFailover(situation: Situation): Steps<Selection> {
     }
     const newer = yield* newerServed(offer, situation);
     if (newer) setAside.set(offer.member.key, describeLag(newer));
-    else passed = { members: [offer.member], cure: verdict.cure };
+    else passed = [offer.member];
   }
   return { passed, held, waiting: false, covered, setAside };
 }

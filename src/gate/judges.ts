@@ -3,7 +3,7 @@
 import { figure } from '../runtime/figure.ts';
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
-import { deltaBetween, isEmptyDelta, NO_CHANGE, subtractChanges, undoDelta, withdrawals } from '../table/delta.ts';
+import { deltaBetween, isEmptyDelta, undoDelta, withdrawals } from '../table/delta.ts';
 import { lastingLonger } from '../table/expiry.ts';
 import { EMPTY_TABLE, sizeOf, type Table, vrpCount } from '../table/table.ts';
 import { candidateOf, type Member, sameTables, tableFrom, tablesOf, unionOf } from './candidate.ts';
@@ -11,7 +11,7 @@ import { type Comparison, failedChecks, type Harm, watchedTallies } from './chec
 import { doubtsThatHold, riskyChange } from './doubts.ts';
 import { freshnessOf } from './freshness.ts';
 import { NO_MEMORY } from './memory.ts';
-import { recentChange } from './recent-updates.ts';
+import { recentChanges } from './recent-updates.ts';
 import { repeatedRejections } from './rejections.ts';
 import { baselineFor, comparesSources, gatherSituation, type Situation, untriedSources } from './situation.ts';
 
@@ -27,8 +27,7 @@ export interface Move {
 }
 
 export type Verdict =
-  /** `cure` says that it passed only against the table with a release undone. */
-  | { readonly kind: 'pass'; readonly cure?: boolean }
+  | { readonly kind: 'pass' }
   | { readonly kind: 'hold'; readonly harms: readonly Harm[] }
   /** What it is to be judged by has not all arrived yet. */
   | { readonly kind: 'wait' };
@@ -91,8 +90,8 @@ const undone = remembered(undoDelta);
 export function* comparisonOf(situation: Situation, before: Table, after: Table): Steps<Comparison> {
   const { policy, memory, routes, live } = situation;
   const watched = watchedTallies(typeof routes === 'string' ? undefined : routes, live);
-  const earlier = yield* recentChange(memory, situation);
-  return { policy, before, after, earlier, watched: memory.served.length > 0 ? watched : [] };
+  const recent = yield* recentChanges(memory, situation);
+  return { policy, before, after, recent, watched: memory.served.length > 0 ? watched : [] };
 }
 
 function* checks({ situation, members, after, changes }: Trial): Steps<Verdict> {
@@ -102,14 +101,12 @@ function* checks({ situation, members, after, changes }: Trial): Steps<Verdict> 
   const harms = yield* failedChecks(comparison);
   if (harms.length === 0) return PASS;
   // A release may have been a mistake, and the export that mends it must not be held for undoing it.
-  let [table, earlier = NO_CHANGE] = [yield* unionOf(...tablesOf(baseline)), comparison.earlier];
+  let table = yield* unionOf(...tablesOf(baseline));
   for (const { change } of situation.memory.releases) {
     table = yield* undone(table, change);
-    earlier = yield* subtractChanges(earlier, { added: change.removed, removed: change.added });
     const { table: before } = yield* candidateOf([table], situation);
     // Anything would pass against a table without VRPs.
-    if (vrpCount(before) > 0 && (yield* failedChecks({ ...comparison, before, earlier })).length === 0)
-      return { kind: 'pass', cure: true };
+    if (vrpCount(before) > 0 && (yield* failedChecks({ ...comparison, before })).length === 0) return PASS;
   }
   return hold(...harms);
 }
@@ -191,7 +188,6 @@ export function* judge(
   judges = JUDGES,
 ): Steps<Verdict> {
   const { memory, now } = situation;
-  let passed = PASS;
   // A clock that has jumped ahead must not make a loss look like expiry.
   for (const time of [now.wall, now.beforeStep ?? []].flat()) {
     const then = { ...situation, time };
@@ -201,10 +197,9 @@ export function* judge(
       const answer = one({ situation: then, members, coming, before, after, changes });
       const verdict = 'kind' in answer ? answer : yield* answer;
       if (verdict.kind !== 'pass') return verdict;
-      if (verdict.cure) passed = verdict;
     }
   }
-  return passed;
+  return PASS;
 }
 
 /** Why routers must not go from the table of `old` to that of `next`, by the checks alone and with no regard to the past. */

@@ -3,8 +3,8 @@
 import { remembered } from '../runtime/remembered.ts';
 import type { Steps } from '../runtime/slices.ts';
 import { compose, type Delta, isEmptyDelta, NO_CHANGE } from '../table/delta.ts';
-import { subtract } from '../table/merge.ts';
-import type { Table } from '../table/table.ts';
+import { subtract, uniteAll } from '../table/merge.ts';
+import { EMPTY_TABLE, type Table, withoutKeysAndAspas } from '../table/table.ts';
 import { type Conditions, liveRecords, unexpired, visibleChanges } from './candidate.ts';
 import type { GateMemory } from './memory.ts';
 import type { GatePolicy } from './policy.ts';
@@ -48,15 +48,28 @@ export function* withUpdate(
   return updates.with(-1, { from: last.from, until: now, delta: yield* compose([last.delta, delta]) });
 }
 
-const netChange = remembered(function* (updates: readonly RecentUpdate[], served: Table): Steps<Delta> {
-  const { added, removed } = yield* compose(updates.map(({ delta }) => delta));
+/** The recent updates together, as routers see them. A record that would have expired by now is no loss. */
+export interface RecentChanges {
+  readonly net: Delta;
+  /** The VRPs that they withdrew and that have not come back, even if they had only just been announced. */
+  readonly withdrawn: Table;
+}
+
+export const NOTHING_RECENT: RecentChanges = { net: NO_CHANGE, withdrawn: EMPTY_TABLE };
+
+const addUp = remembered(function* (updates: readonly RecentUpdate[], served: Table): Steps<RecentChanges> {
+  const deltas = updates.map(({ delta }) => delta);
+  const { added, removed } = yield* compose(deltas);
+  const withdrawn = yield* subtract(withoutKeysAndAspas(yield* uniteAll(deltas.map((delta) => delta.removed))), served);
   // An update that has aged out since may have brought a record back.
-  return { added, removed: yield* subtract(removed, served) };
+  return { net: { added, removed: yield* subtract(removed, served) }, withdrawn };
 });
 
-/** The net change of the recent updates, as routers see it. A record that would have expired by now is no loss. */
-export function* recentChange({ updates, served }: GateMemory, conditions: Conditions): Steps<Delta> {
-  if (updates.length === 0) return NO_CHANGE;
-  const { added, removed } = yield* netChange(updates, yield* liveRecords(served, conditions));
-  return yield* visibleChanges({ added, removed: yield* unexpired(removed, conditions) }, conditions);
+export function* recentChanges({ updates, served }: GateMemory, conditions: Conditions): Steps<RecentChanges> {
+  if (updates.length === 0) return NOTHING_RECENT;
+  const { net, withdrawn } = yield* addUp(updates, yield* liveRecords(served, conditions));
+  const shown = function* (added: Table, removed: Table): Steps<Delta> {
+    return yield* visibleChanges({ added, removed: yield* unexpired(removed, conditions) }, conditions);
+  };
+  return { net: yield* shown(net.added, net.removed), withdrawn: (yield* shown(EMPTY_TABLE, withdrawn)).removed };
 }

@@ -65,7 +65,7 @@ function* judgeLocalRules(
   const emptied = policy.maxDrop !== undefined && vrpCount(before) > 0 && vrpCount(after) === 0;
   const harms: readonly Harm[] = emptied
     ? [{ check: 'empty', effect: 'leave no VRPs', faults: yield* deltaBetween(before, after) }]
-    : yield* failedChecks({ ...(yield* comparisonOf(situation, before, after)), earlier: undefined });
+    : yield* failedChecks({ ...(yield* comparisonOf(situation, before, after)), recent: undefined });
   const subject = sameSettings ? names.join(', ') : 'settings';
   return harms.flatMap(({ effect, faults }) => (faults ? { at: now.steady, subject, effect, faults } : []));
 }

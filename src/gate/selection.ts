@@ -10,7 +10,7 @@ export interface HeldMove extends Move {
 
 export interface Selection {
   /** Undefined if routers are to keep what they have. */
-  readonly passed?: { readonly members: readonly Member[]; readonly cure?: boolean };
+  readonly passed?: readonly Member[];
   readonly held: readonly HeldMove[];
   /** Some candidate has the verdict "wait". */
   readonly waiting: boolean;

@@ -1,7 +1,7 @@
 // Lets through whatever passes. Each new table is a new baseline, so the sources are judged again until nothing changes.
 
 import type { Steps } from '../runtime/slices.ts';
-import { compose, isEmptyDelta } from '../table/delta.ts';
+import { compose, isEmptyDelta, NO_CHANGE, subtractChanges } from '../table/delta.ts';
 import { changeOfRecords, type Member, sameTables } from './candidate.ts';
 import { selectByFailover } from './failover.ts';
 import { type GateMemory, withRelease } from './memory.ts';
@@ -18,7 +18,7 @@ export interface Settled extends Omit<Selection, 'passed'> {
 
 function* afterPassing(
   situation: Situation,
-  { members, cure }: NonNullable<Selection['passed']>,
+  members: readonly Member[],
   held: Selection['held'] = [],
 ): Steps<GateMemory> {
   const { memory, policy, sources, now } = situation;
@@ -26,16 +26,18 @@ function* afterPassing(
   // A first table that some source disputes, or has not been compared with, is no sure measure for the others.
   const disputed = held.length > 0 || sources.some(({ up }) => up === undefined);
   if (memory.served.length === 0) return disputed ? { ...next, unconfirmedUntil: now.steady + DAY } : next;
-  // After a cure, as after a release, small steps count from the new table.
-  if (cure || policy.maxDrop === undefined) return { ...next, updates: [] };
-  const change = yield* changeOfRecords(yield* baselineFor(members, situation), members, situation);
+  if (policy.maxDrop === undefined) return { ...next, updates: [] };
+  let change = yield* changeOfRecords(yield* baselineFor(members, situation), members, situation);
+  // Withdrawing what a release announced is no step towards a loss.
+  for (const { change: released } of memory.releases)
+    change = yield* subtractChanges(change, { ...NO_CHANGE, removed: released.added });
   return { ...next, updates: yield* withUpdate(memory.updates, change, policy, now.steady) };
 }
 
 /** A mix lets through a part of an export that is under suspicion, so the next whole export may undo it. */
 function* afterMixing(situation: Situation, members: readonly Member[]): Steps<GateMemory> {
   const { memory, now } = situation;
-  const next = yield* afterPassing(situation, { members });
+  const next = yield* afterPassing(situation, members);
   const latest = yield* changeOfRecords(memory.served, members, situation);
   if (isEmptyDelta(latest)) return next;
   // Mixes in a row count as one.
@@ -54,7 +56,7 @@ export function* settle(input: GateInput, earlier: GateMemory): Steps<Settled> {
   // Each source can be the cause of a few rounds: its export, its mix, and its leaving.
   for (let rounds = 3 * (input.sources.length + earlier.served.length); ; rounds--) {
     const { passed, ...rest } = yield* select(situation);
-    const isNew = passed && !sameReadings(passed.members, situation.memory.served);
+    const isNew = passed && !sameReadings(passed, situation.memory.served);
     // With failover, a source that passes is better than any mix.
     const mix =
       isNew || (passed && input.policy.combine === 'failover') ? undefined : yield* findMix(rest.held, situation);

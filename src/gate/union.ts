@@ -89,11 +89,11 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
   );
   const wanted = wantedMembers(situation, replacement);
   const whole = wanted && (yield* judge(situation, { members: wanted, coming: wanted }));
-  if (wanted && whole?.kind === 'pass')
-    return { passed: { members: wanted, cure: whole.cure }, held: [], waiting: false, setAside };
+  if (whole?.kind === 'pass') return { passed: wanted, held: [], waiting: false, setAside };
 
   let members = memory.served;
-  let [held, waiting, cure] = [[] as HeldMove[], whole?.kind === 'wait', false];
+  let held: HeldMove[] = [];
+  let waiting = whole?.kind === 'wait';
   const pending = new Set(wanted ? listSteps(members, wanted, replacement) : []);
   // One change may make another harmless, so those that remain are tried again.
   for (let tried = 0; tried !== pending.size; ) {
@@ -107,7 +107,7 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
       if (verdict.kind === 'hold' && suffices(move.members, situation)) held.push({ ...move, harms: verdict.harms });
       if (verdict.kind !== 'pass' || !(hasVrps || served.length > 0 || move.members.length === sources.length))
         continue;
-      [members, cure] = [move.members, verdict.cure === true];
+      members = move.members;
       pending.delete(step);
     }
   }
@@ -120,7 +120,7 @@ export function* selectByUnion(situation: Situation): Steps<Selection> {
     if (!members.includes(member) || !suffices(without, situation) || (!wanted && vrpCount(member.table) > 0)) continue;
     const verdict = yield* judge(situation, { members: without, coming: [] });
     if (verdict.kind === 'pass' || (vrpCount(member.table) === 0 && tablesOf(without).some(vrpCount)))
-      [members, cure] = [without, verdict.kind === 'pass' && verdict.cure === true];
+      members = without;
   }
-  return { passed: members.length > 0 ? { members, cure } : undefined, held, waiting, setAside };
+  return { passed: members.length > 0 ? members : undefined, held, waiting, setAside };
 }

@@ -104,8 +104,9 @@ export class Checker {
   /** When something last happened that leaves it open from when small steps count. */
   #unclearAt = 0;
   /** The newest first. What a hold lets through of its export is like a release. */
-  #releases: Array<Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean }> =
-    [];
+  #releases: Array<
+    Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean; seen?: boolean }
+  > = [];
   #rejections: Array<Changes & { at: number; everyChange: boolean }> = [];
   #rejectedAt = Number.NEGATIVE_INFINITY;
   #frozenUntil = 0;
@@ -191,7 +192,7 @@ export class Checker {
   #outdated() {
     const { sources, now } = this.#world;
     const { table, staleAt, timestamp, active } = this.#view;
-    const others = sources.length > 1 || !active.includes(sources[0].key);
+    const others = sources.length > 1 || this.#world.settings.combine === 'union' || !active.includes(sources[0].key);
     // A source may also just have given an export that is hours old.
     const oldest = Math.min(timestamp, ...sources.map(({ read }) => read?.generated ?? now));
     const revoked = sources.some(({ kind, read }) => kind === 'cache' && !read);
@@ -233,7 +234,9 @@ export class Checker {
     }
     const passes = (other: Contents) => !this.#harm(other, table) || !this.#harm(lasting(other), table, other);
     const withoutAspas = (other: Contents) => only(other, (block) => block !== ASPAS);
-    const cure = others.slice(1).some(passes);
+    // What a release changed cannot be seen if a filter hid some of it, or if another source followed it at once.
+    const unseen = this.#standingReleases().some(({ seen, partial }) => !seen && !partial) && harm !== 'sweeping';
+    const cure = unseen || others.slice(1).some(passes);
     const aspasOnly =
       this.#outdated() && others.map(withoutAspas).some((other, index) => others[index].has(ASPAS) && passes(other));
     law(
@@ -493,11 +496,13 @@ export class Checker {
     const outcome = table ?? (happening.kind === 'release' ? happening.hold.after : undefined);
     if (released && this.#had && outcome) {
       const before = this.#beyondRules(this.#had);
+      const seen =
+        sources.length === 1 && exceptions.filtered.length === 0 && table !== undefined && happening.kind === 'release';
       const checked =
         happening.kind === 'release' &&
         happening.hold.checks[0] === 'loss' &&
         !happening.hold.reason.includes('passes too');
-      this.#releases.unshift({ ...changesBetween(before, outcome), at: now, before, after: outcome, checked });
+      this.#releases.unshift({ ...changesBetween(before, outcome), at: now, before, after: outcome, checked, seen });
     }
     const gains = !released && table && this.#had && holds.length > 0 && missingFrom(this.#had, table);
     if (gains?.length > 0)
