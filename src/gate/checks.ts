@@ -88,12 +88,22 @@ function* lossesSince(earlier: Delta, { before, after, policy }: Comparison): St
   );
 }
 
+/**
+ * The recent updates as one change, in two ways. The second counts a VRP that came and went as lost, or a trust anchor
+ * that has just returned could go again in steps.
+ */
+const recentLosses = remembered(function* (net: Delta, withdrawn: Table): Steps<Delta[]> {
+  if (vrpCount(withdrawn) === 0) return [net];
+  return [net, { added: EMPTY_TABLE, removed: yield* lostIn({ added: net.added, removed: withdrawn }) }];
+});
+
 function* loss(comparison: Comparison): Steps<Harm | undefined> {
   const { before, after, recent = NOTHING_RECENT, policy } = comparison;
   const { maxDrop } = policy;
   const change = yield* deltaBetween(before, after);
-  if (maxDrop === undefined || sizeOf(change.removed) + sizeOf(recent.net.removed) < LEAST_RECORDS) return undefined;
-  for (const since of new Set([NO_CHANGE, recent.net])) {
+  const gone = sizeOf(change.removed) + sizeOf(recent.net.removed) + sizeOf(recent.withdrawn);
+  if (maxDrop === undefined || gone < LEAST_RECORDS) return undefined;
+  for (const since of new Set([NO_CHANGE, ...(yield* recentLosses(recent.net, recent.withdrawn))])) {
     const over = (yield* lossesSince(since, comparison)).find(({ count, limit }) => count > limit);
     if (!over) continue;
     const { count, total, group } = over;
@@ -212,10 +222,9 @@ export function* nearnessOf(comparison: Comparison): Steps<Nearness[]> {
   const { before, after, recent = NOTHING_RECENT, policy, watched: [tally, ...more] = [] } = comparison;
   const all: Nearness[] = [];
   if (policy.maxDrop !== undefined) {
-    for (const [check, since] of [
-      ['loss', NO_CHANGE],
-      ['loss-in-steps', recent.net],
-    ] as const) {
+    const steps = yield* recentLosses(recent.net, recent.withdrawn);
+    for (const [index, since] of [NO_CHANGE, ...steps].entries()) {
+      const check = index === 0 ? 'loss' : 'loss-in-steps';
       const none = { group: 'records', count: 0, limit: leastExcessiveLoss(sizeOf(before), policy.maxDrop) - 1 };
       for (const { group, count, limit } of [none, ...(yield* lossesSince(since, comparison))])
         all.push({ check, count, limit, of: group });

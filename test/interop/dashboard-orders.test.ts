@@ -37,7 +37,7 @@ test('a bad night: reject, look up, roll back, and end the freeze', async () => 
 
   await give(good.slice(0, 500));
   await afterRefresh(page, '#held').toMatch(
-    /^Held update .* in 60 min, unless it is rejected.* 500 of 1,000 records of ripe \(50.0%\)/,
+    /^Held update .* in 60 min, if its source still gives it then and it is not rejected.* 500 of 1,000 records of ripe \(50.0%\)/,
   );
   const [{ id }] = (await stack.status()).holds;
   await button(page, 'Reject…').click();

@@ -107,7 +107,7 @@ export class Checker {
   #releases: Array<
     Changes & { at: number; before: Contents; after: Contents; checked: boolean; partial?: boolean; seen?: boolean }
   > = [];
-  #rejections: Array<Changes & { at: number; everyChange: boolean }> = [];
+  #rejections: Array<Changes & { at: number; everyChange: boolean; goneBefore?: Block[] }> = [];
   #rejectedAt = Number.NEGATIVE_INFINITY;
   #frozenUntil = 0;
   #heldSince = new Map<string, number>();
@@ -221,6 +221,9 @@ export class Checker {
     const harm = this.#harm(had, table) && this.#harm(lasting(had), table, had);
     const [inSteps, too] = references.map((reference) => this.#harm(this.#beyondRules(reference, table), table, had));
     if (!harm && (!inSteps || !too || this.#unclearAt > began - 180)) return;
+    // That way can also lead through a table that is too small to be checked.
+    const tiny = ({ read }: Source) => read?.contents.has(SWEEPING) && sizeOf(read.contents.keys()) < 100;
+    if (harm === 'sweeping' && sizeOf(had.keys()) < 100 && sources.some(tiny)) return;
 
     // Any of the day's releases may count as undone, with the records that it took away or without those that have expired.
     let others = [had];
@@ -274,7 +277,10 @@ export class Checker {
     if (rejected || reason.includes('passes too')) return;
     if (checks.includes('sweeping') && after.has(SWEEPING) && !before.has(SWEEPING))
       this.#rejections.push({ added: [SWEEPING], removed: [], at, everyChange: true });
-    this.#rejections.push({ ...changesBetween(before, after), at, everyChange: checks[0] === 'frozen' });
+    // Earlier updates may have a part in the fault, so a table that undoes one of those is another matter.
+    const earlier = reason.includes('recent updates') ? this.#recent : [];
+    const goneBefore = earlier.flatMap(({ table }) => missingFrom(before, table)).filter((block) => !after.has(block));
+    this.#rejections.push({ ...changesBetween(before, after), at, everyChange: checks[0] === 'frozen', goneBefore });
   }
 
   /** Which of a hold's changes are at fault is for the gate to say, but a table that has all of them has those. */
@@ -282,7 +288,8 @@ export class Checker {
     const { exceptions, now } = this.#world;
     if (!table || !this.#had || exceptions !== this.#exceptions) return;
     const had = this.#beyondRules(this.#had);
-    for (const { added, removed, at, everyChange } of this.#rejections) {
+    for (const { added, removed, at, everyChange, goneBefore } of this.#rejections) {
+      if (goneBefore?.some((block) => table.has(block))) continue;
       if (now >= at + DAY || (removed.includes(ASPAS) && this.#outdated())) continue;
       const got = [...added.filter((block) => table.has(block)), ...removed.filter((block) => !table.has(block))];
       const all = sizeOf([...added, ...removed]);
@@ -364,7 +371,12 @@ export class Checker {
         source.read === this.#exports.get(source) &&
         view.releasedByTime.length === 0;
       const mustGo =
-        due && unchanged && sources.length === 1 && source.read.generated >= source.newest && releaseAt <= now;
+        due &&
+        unchanged &&
+        sources.length === 1 &&
+        source.read.generated >= source.newest &&
+        [...source.read.contents.values()].every((expires) => expires > now) &&
+        releaseAt <= now;
       return mustGo || !(releaseAt <= now + settings.holdFor);
     });
     law(6, stuck.length === 0, `the wait of ${stuck[0]?.source} does not run`);
