@@ -1,7 +1,7 @@
 // `rtrelay replay`: an archive of exports goes through the gate as if one source had given them, each at its own date.
 
 import { ROUTES_MODULE } from '../cache/route-watch.ts';
-import type { Export } from '../formats/export.ts';
+import { type Export, warningsOf } from '../formats/export.ts';
 import { loadable } from '../formats/read.ts';
 import { tableFrom } from '../gate/candidate.ts';
 import { type CheckName, type Nearness, nearest } from '../gate/checks.ts';
@@ -152,7 +152,10 @@ export async function replay(
   for (const file of files) {
     progress(`reading ${file}`);
     const result = await loadFile(file, loadable.limit, loadable.read).then(
-      (loaded) => gate.next(file, { ...loaded, seconds: 0 }),
+      (loaded) => {
+        for (const warning of warningsOf(loaded.content)) note(`warning: ${file}: ${warning}`);
+        return gate.next(file, { ...loaded, seconds: 0 });
+      },
       (error): Result => {
         if (!(error instanceof RtrelayError)) throw error;
         return { file, time: null, verdict: 'unreadable', checks: [], reason: error.message, nearness: [] };

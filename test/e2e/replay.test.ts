@@ -66,6 +66,14 @@ test('it warns of exports that are out of order by days, and fails if nothing ca
   ]);
 });
 
+test('an entry that is skipped is warned of', async () => {
+  const file = fileOf('ASN,IP Prefix,Max Length\nAS1,192.0.2.0/24,24\nAS2,192.0.2.0/24,NaN\n');
+  expect(await rtrelay(['replay', file])).toMatchObject({
+    stdout: expect.stringMatching(/published:\s+1\s+announced/),
+    stderr: expect.stringMatching(/^rtrelay: warning: .* line 3: .*NaN/),
+  });
+});
+
 test("of three years of dn42's exports, exactly one is held", { timeout: 180_000 }, async (context) => {
   const versions = gunzipSync(readFileSync(publicData(context, 'series/dn42-2019-2022.jsonl.gz')))
     .toString()

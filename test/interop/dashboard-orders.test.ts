@@ -185,7 +185,7 @@ test('a rollback by time warns, and goes to the serial that it showed', async ()
   await button(page, 'Cancel').click();
   await target.fill('5m');
   await target.press('Enter');
-  await dialogOf(page).toMatch(/An update like this would be held.* 900 of 1,000 records \(90.0%\)/);
+  await dialogOf(page).toMatch(/An update like this would fail the checks.* 900 of 1,000 records \(90.0%\)/);
   await stack.pass(600);
   await button(page, 'Roll back').click();
   await textOf(page.locator('h1')).toBe('Frozen');
