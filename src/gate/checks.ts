@@ -58,6 +58,8 @@ export interface Comparison {
   /** The updates that led to `before`, so that small steps add up. */
   readonly recent?: RecentChanges;
   readonly watched?: readonly Tally[];
+  /** The sources together have too many records for a laboratory, however few these two tables have. */
+  readonly large?: boolean;
 }
 
 /** Whichever there are of the routes of --routes and the live ones. */
@@ -148,8 +150,9 @@ function* stranded(comparison: Comparison): Steps<Harm | undefined> {
   };
 }
 
-function* sweeping({ before, after, policy }: Comparison): Steps<Harm | undefined> {
-  if (policy.maxDrop === undefined || Math.max(sizeOf(before), sizeOf(after)) < LEAST_RECORDS) return undefined;
+function* sweeping({ before, after, policy, large }: Comparison): Steps<Harm | undefined> {
+  const spared = !large && Math.max(sizeOf(before), sizeOf(after)) < LEAST_RECORDS;
+  if (policy.maxDrop === undefined || spared) return undefined;
   const { added } = yield* deltaBetween(before, after);
   const short = yield* tooShortIn(added);
   const reaches = vrpCount(before) > MOST_ORIGINS_REACHED ? yield* reachOf(added, before, MOST_ORIGINS_REACHED) : [];
@@ -177,11 +180,12 @@ const checkAll = remembered(function* (
   after: Table,
   net: Delta,
   withdrawn: Table,
+  large: boolean,
   ...watched: Tally[]
 ): Steps<readonly Harm[]> {
   const harms: Harm[] = [];
   for (const check of before === after ? [] : [loss, stranded, sweeping, routes]) {
-    const harm = yield* check({ policy, before, after, recent: { net, withdrawn }, watched });
+    const harm = yield* check({ policy, before, after, recent: { net, withdrawn }, watched, large });
     if (harm) harms.push(harm);
   }
   return harms;
@@ -194,8 +198,9 @@ export function failedChecks({
   after,
   recent = NOTHING_RECENT,
   watched = [],
+  large = false,
 }: Comparison): Steps<readonly Harm[]> {
-  return checkAll(policy, before, after, recent.net, recent.withdrawn, ...watched);
+  return checkAll(policy, before, after, recent.net, recent.withdrawn, large, ...watched);
 }
 
 /** What one check counted in an update, and the most that it allows. */

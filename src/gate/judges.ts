@@ -11,6 +11,7 @@ import { type Comparison, failedChecks, type Harm, watchedTallies } from './chec
 import { doubtsThatHold, riskyChange } from './doubts.ts';
 import { freshnessOf } from './freshness.ts';
 import { NO_MEMORY } from './memory.ts';
+import { LEAST_RECORDS } from './policy.ts';
 import { recentChanges } from './recent-updates.ts';
 import { repeatedRejections } from './rejections.ts';
 import { baselineFor, comparesSources, gatherSituation, type Situation, untriedSources } from './situation.ts';
@@ -88,10 +89,11 @@ const undone = remembered(undoDelta);
 
 /** What is to be checked if routers go from `before` to `after` now. */
 export function* comparisonOf(situation: Situation, before: Table, after: Table): Steps<Comparison> {
-  const { policy, memory, routes, live } = situation;
+  const { policy, memory, offers, routes, live } = situation;
   const watched = watchedTallies(typeof routes === 'string' ? undefined : routes, live);
   const recent = yield* recentChanges(memory, situation);
-  return { policy, before, after, recent, watched: memory.served.length > 0 ? watched : [] };
+  const large = offers.reduce((sum, { member }) => sum + sizeOf(member.table), 0) >= LEAST_RECORDS;
+  return { policy, before, after, recent, watched: memory.served.length > 0 ? watched : [], large };
 }
 
 function* checks({ situation, members, after, changes }: Trial): Steps<Verdict> {

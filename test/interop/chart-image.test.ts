@@ -68,5 +68,5 @@ test("the Dockerfile's steps give a cache that works as its user", { timeout: TI
   await expect.poll(async () => (await fetch(`http://${host}:9847/readyz`)).status).toBe(200);
   expect(await rtrelay(['diff', `tcp://${host}:8282`, url])).toMatchObject({ code: 0 });
   await cache.stop();
-  expect(readdirSync(join(root, settings.VOLUME))).toEqual(['state']);
+  expect(readdirSync(join(root, settings.VOLUME))).toEqual(['orders', 'state']);
 });

@@ -221,9 +221,6 @@ export class Checker {
     const harm = this.#harm(had, table) && this.#harm(lasting(had), table, had);
     const [inSteps, too] = references.map((reference) => this.#harm(this.#beyondRules(reference, table), table, had));
     if (!harm && (!inSteps || !too || this.#unclearAt > began - 180)) return;
-    // That way can also lead through a table that is too small to be checked.
-    const tiny = ({ read }: Source) => read?.contents.has(SWEEPING) && sizeOf(read.contents.keys()) < 100;
-    if (harm === 'sweeping' && sizeOf(had.keys()) < 100 && sources.some(tiny)) return;
 
     // Any of the day's releases may count as undone, with the records that it took away or without those that have expired.
     let others = [had];

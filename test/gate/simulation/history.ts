@@ -20,7 +20,7 @@ import {
   SWEEPING,
   THEIRS,
 } from './blocks.ts';
-import { Checker, type Happening, law, namesIn, type Source, type View, type World } from './checker.ts';
+import { Checker, type Export, type Happening, law, namesIn, type Source, type View, type World } from './checker.ts';
 import { Subject, type Weakening } from './subject.ts';
 
 const HOUR = 3600;
@@ -67,7 +67,12 @@ export async function runHistory(
     return peek(source);
   };
   const subject = new Subject(world, live, read, weakening);
-  const twin = seed % 4 === 0 ? new Subject(world, live, peek) : undefined;
+  const readByTwin = new Map<Source, Export | undefined>();
+  const readAsTwin = (source: Source) => {
+    readByTwin.set(source, source.present);
+    return peek(source);
+  };
+  const twin = seed % 4 === 0 ? new Subject(world, live, readAsTwin) : undefined;
   const both = twin ? [subject, twin] : [subject];
   let mirror: Subject | undefined;
   let view: View;
@@ -75,6 +80,10 @@ export async function runHistory(
   const settle = () => Promise.all(both.map((one) => one.settle()));
   const observe = async (happening: Happening) => {
     await settle();
+    // A real source that is down is tried again and again, so the cache learns of its return when the twin does.
+    const back = world.sources.filter((one) => !one.read && one.present && readByTwin.get(one) === one.present);
+    for (const source of back) subject.report(source);
+    if (back.length > 0) await settle();
     view = subject.view();
     story.push(
       ...subject.messages.splice(0).map((message) => `      ${message}`),
