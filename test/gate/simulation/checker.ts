@@ -502,7 +502,10 @@ export class Checker {
     const { now, exceptions, sources } = this.#world;
     const { table, holds, releasedByTime } = view;
     const released = happening.kind === 'release' || releasedByTime.length > 0;
-    const outcome = table ?? (happening.kind === 'release' ? happening.hold.after : undefined);
+    // Under --on-stale keep, routers get what time releases even if all of it has expired or is filtered.
+    const nothingLeft = releasedByTime.length > 0 && this.#had && this.#world.settings.onStale === 'keep';
+    const outcome =
+      table ?? (happening.kind === 'release' ? happening.hold.after : nothingLeft ? new Map() : undefined);
     if (released && this.#had && outcome) {
       const before = this.#beyondRules(this.#had);
       const seen =
